@@ -1,0 +1,29 @@
+"""Fixtures and rules for every test folder."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of reference numbers, which lies beside the checkout and is not part of it."""
+    folder = Path(__file__).resolve().parent.parent / "shared" / "reference"
+    if not folder.is_dir():
+        pytest.skip("the reference numbers are not in ../shared/reference")
+    return folder
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    """CI has all the equipment, so a skip there hides a test that should have run."""
+    report = yield
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+        report.longrepr = f"skipped in CI: {report.longrepr}"
+    return report
