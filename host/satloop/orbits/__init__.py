@@ -1,0 +1,1 @@
+"""Orbit dynamics: the truth that the host plays, and the elements that control reads."""
