@@ -27,3 +27,12 @@ def pytest_runtest_makereport(item, call):
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report
+
+
+def pytest_runtest_setup(item):
+    """Tests marked `board` skip, with the mend, where the emulated board is not installed."""
+    if item.get_closest_marker("board"):
+        from satloop.boards.toolchain import why_missing
+
+        if reason := why_missing():
+            pytest.skip(reason)

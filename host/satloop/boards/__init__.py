@@ -1,0 +1,1 @@
+"""Boards: their profiles, the image and its flashing, and the emulated STM32F405."""
