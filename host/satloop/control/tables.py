@@ -127,7 +127,7 @@ def _tabulate(
     to_x = scipy.linalg.solve_triangular(to_z, np.eye(6))
     weights = to_x.T @ q @ to_x / unit
     gain = gain @ to_x / max_acceleration_mps2
-    values: Matrix = np.concatenate(
+    return np.concatenate(
         [
             [FORMAT, max_acceleration_mps2 * (1 - 1e-6), np.linalg.norm(gain, 2)],
             [max(1 - np.linalg.eigvalsh(weights)[0], 1e-9)],
@@ -140,7 +140,6 @@ def _tabulate(
             *(_blocks(to_x.T @ np.diag(limit**2) @ to_x) for limit in limits),
         ]
     )
-    return values
 
 
 def _riccati(a: Matrix, b: Matrix, q: Matrix, r: Matrix) -> Matrix:
@@ -160,4 +159,4 @@ def _riccati(a: Matrix, b: Matrix, q: Matrix, r: Matrix) -> Matrix:
 def _blocks(matrix: Matrix) -> Matrix:
     """The in-plane block and then the cross-track block, row by row."""
     rows = 2 * len(matrix) // 3
-    return np.concatenate([matrix[:rows, :4].ravel(), matrix[rows:, 4:].ravel()])
+    return np.append(matrix[:rows, :4], matrix[rows:, 4:])
