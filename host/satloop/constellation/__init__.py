@@ -1,0 +1,1 @@
+"""A Walker shell kept in shape by distributed, decentralized receding-horizon control."""
