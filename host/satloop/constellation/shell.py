@@ -9,10 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from satloop.constellation.scenario import Anchor, Walker
-
-MU_M3PS2 = 3.986004418e14
-EARTH_RADIUS_M = 6378137.0
-J2 = 1.0826267e-3
+from satloop.orbits.constants import EARTH_RADIUS_M, J2, MU
 
 Floats = NDArray[np.float64]
 
@@ -37,7 +34,7 @@ class Shell:
         self.satellites = walker.satellites
         self.semi_major_axis_m = a = walker.semi_major_axis_km * 1e3
         self.inclination_rad = math.radians(walker.inclination_deg)
-        self.mean_motion_radps = n = math.sqrt(MU_M3PS2 / a**3)
+        self.mean_motion_radps = n = math.sqrt(MU / a**3)
 
         cos_i = math.cos(self.inclination_rad)
         self._kappa = kappa = 0.75 * J2 * EARTH_RADIUS_M**2 * n / a**2

@@ -1,0 +1,43 @@
+"""`satloop gains`: write one window of a constellation's gains."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    scenario: Annotated[str, typer.Argument(help="A constellation's file or built-in name.")],
+    out: Annotated[Path, typer.Option(metavar="FILE.npz", help="The file to write.")],
+    start_s: Annotated[float, typer.Option(metavar="T", help="When the window starts.")] = 0.0,
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting.")
+    ] = None,
+) -> None:
+    """Write one window of a constellation's gains, and print what it costs each satellite."""
+    from rich.console import Console
+    from rich.table import Table
+
+    from satloop.constellation.synthesis import effort, synthesize
+    from satloop.errors import InputError
+    from satloop.scenario import FormationScenario, load_scenario
+
+    loaded = load_scenario(scenario, overrides or ())
+    if isinstance(loaded, FormationScenario):
+        raise InputError(
+            f"{scenario} is a formation, which has no gain windows; "
+            'name a scenario with kind = "constellation", such as starlink'
+        )
+    if out.is_file() and Path(scenario).is_file() and out.samefile(scenario):
+        raise InputError(f"{out} is the scenario itself; give --out another file")
+    window = synthesize(loaded, start_s)
+    window.save(out)
+
+    steps, satellites, _ = window.neighbours.shape
+    print(f"Wrote {steps} steps of gains for {satellites} satellites to {out}")
+    if loaded.control.synthesis == "distributed":
+        table = Table("For each unit", "mean", "most", box=None, pad_edge=False)
+        table.columns[1].justify = table.columns[2].justify = "right"
+        for name, counts in effort(loaded, start_s)._asdict().items():
+            table.add_row(name.replace("_", " "), f"{counts.mean():,.0f}", f"{counts.max():,}")
+        Console().print(table)
