@@ -1,1 +1,11 @@
-"""The wire protocol that host and nodes share. Runs on CPython and MicroPython."""
+"""The wire protocol that host and nodes share. Runs on CPython and MicroPython.
+
+From the bottom: `framing` (bytes to frames), `channel` (frames to packets, in order and once),
+`codec` (packets to CBOR values) and `messages` (what those values mean).
+"""
+
+VERSION = 1
+
+
+class ProtocolError(ValueError):
+    """The peer sent something that the protocol does not allow."""

@@ -1,0 +1,152 @@
+"""The controller's side of the auction: bid on an offer, take or refuse an award, stand down."""
+
+import math
+import struct
+
+from satloop_node.formation import costs
+from satloop_node.formation.motion import reference_at, within_limit
+from satloop_node.formation.settings import finite_floats
+from satloop_protocol import ProtocolError
+from satloop_protocol import messages as m
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from satloop_node.formation.clock import MissionClock
+    from satloop_node.formation.controller import Controller
+    from satloop_node.formation.motion import Vector
+    from satloop_node.formation.relay import Relay
+    from satloop_node.formation.settings import Settings
+    from satloop_node.formation.task import Task
+    from satloop_protocol.messages import Message
+
+_MAX_BID = 1e5
+
+
+class Bidder:
+    def __init__(
+        self, settings: "Settings", relay: "Relay", clock: "MissionClock", controller: "Controller"
+    ) -> None:
+        self.rule = costs.bid
+        self.own_error: Vector = (0.0,) * 6  # of the satellite that carries us, as last heard
+        self._settings = settings
+        self._relay = relay
+        self._clock = clock
+        self._controller = controller
+        self._ended: dict[int, int] = {}  # satellite: the newest epoch that we gave up or refused
+
+    def hear_offer(self, actuator: int, message: "Message") -> None:
+        _, satellite, auction, step, _, _, _, positions, heard = message
+        measured = 0 if satellite == self._settings.satellite else self._relay.hops(actuator)
+        for index in range(0, len(heard) - 1, 2):
+            if heard[index] == self._settings.node and heard[index + 1] <= measured:
+                return  # the offer acknowledges our bid
+        hops = [measured] + (self._predict_hops(step, positions.value) if measured else [])
+        others = [task for task in self._controller.tasks if task.satellite != satellite]
+        release: Message = [None, None, None]
+        releasable = [task for task in others if task.penalty is not None]
+        if releasable and self._settings.release:
+            task = min(releasable, key=lambda each: each.penalty or 0)
+            release_bid = self._bid(len(others) - 1, hops)
+            if release_bid is not None:
+                release = [release_bid, task.penalty, task.satellite]
+        distance = round(costs.distance_cost(hops) * m.BID_SCALE)
+        bid = [m.BID, satellite, auction, measured, distance, self._bid(len(others), hops)]
+        self._relay.send(bid + release, self._relay.reach(actuator))
+
+    def hear_award(self, actuator: int, message: "Message") -> None:
+        _, satellite, epoch, winner = message[:4]
+        self.hear_epoch(satellite, epoch)
+        if winner != self._settings.node:
+            return
+        task = self._controller.task_for(satellite)
+        if task is None and epoch > self._ended.get(satellite, -1):
+            task = self._take(actuator, message)
+        if task is None:
+            self._resign(satellite, actuator, epoch, m.NO_ROOM)
+        elif task.epoch == epoch:
+            self._relay.send([m.ACK, satellite, epoch], self._relay.reach(actuator))
+
+    def hear_status(self, actuator: int, message: "Message") -> None:
+        _, satellite, step, controller, epoch, consumed, applied = message
+        self.hear_epoch(satellite, epoch)
+        task = self._controller.task_for(satellite)
+        if task is None:
+            # We have released it or rebooted, and the actuator has not heard.
+            if controller == self._settings.node:
+                self._resign(satellite, actuator, epoch, m.NOT_MINE)
+        elif task.epoch == epoch:
+            self._check_inputs(applied.value)
+            if step <= self._clock.step_at(self._relay.now_ms) + 2:
+                task.hear_status(step, min(consumed, m.MAX_HORIZON), applied.value)
+
+    def hear_epoch(self, satellite: int, epoch: int) -> None:
+        """Any word from an actuator with a newer epoch than our task's deposes us."""
+        task = self._controller.task_for(satellite)
+        if task and epoch > task.epoch:
+            self._give_up(task)
+
+    def has_room(self, tasks: int) -> bool:
+        """Asked again at the award: another auction may have been won since the bid."""
+        return self._controller.load.idle_after_one_more(tasks) is not None
+
+    def _take(self, actuator: int, award: "Message") -> "Task | None":
+        _, satellite, epoch, _, bid, runner_up, releases, step, horizon, state, inputs = award
+        state = None if state is None else finite_floats(state, 6)
+        self._check_inputs(inputs.value)
+        controller = self._controller
+        released = None if releases is None else controller.task_for(releases)
+        if released and released.penalty is None:
+            released = None
+        if not self.has_room(len(controller.tasks) - (1 if released else 0)):
+            return None
+        if released:
+            self._give_up(released)
+            self._resign(released.satellite, released.actuator, released.epoch, m.RELEASED)
+        now_ms = self._relay.now_ms
+        own_time = self._settings.node in (self._settings.sensor, self._settings.actuator)
+        if not own_time and abs(self._clock.step_at(now_ms) - step) > 2:
+            self._clock.set(step, now_ms)  # with no task, we had no stamps to steer by
+        task = controller.add(satellite, actuator, epoch)
+        # A task won by a release is never released itself. So each release leaves one task
+        # fewer that could be released, and no chain of them can go round.
+        if runner_up is not None and releases is None:
+            task.penalty = max(0, runner_up - bid)
+        task.set_horizon(horizon)
+        task.status_step = step
+        task.planned.add(step, inputs.value, step)
+        if state is not None:
+            task.estimate.sample(step, state)
+        return task
+
+    def _check_inputs(self, inputs: bytes) -> None:
+        if not within_limit(inputs, self._settings.max_acceleration):
+            raise ProtocolError("inputs outside the thrust limit")
+
+    def _give_up(self, task: "Task") -> None:
+        self._ended[task.satellite] = task.epoch
+        self._controller.drop(task)
+
+    def _resign(self, satellite: int, actuator: int, epoch: int, reason: int) -> None:
+        self._ended[satellite] = max(epoch, self._ended.get(satellite, -1))
+        self._relay.send([m.RESIGN, satellite, epoch, reason], self._relay.reach(actuator))
+
+    def _bid(self, tasks: int, hops: list[int]) -> int | None:
+        idle_ppm = self._controller.load.idle_after_one_more(tasks)
+        cost = None if idle_ppm is None else self.rule(idle_ppm / m.PPM, hops)
+        if cost is None or not cost >= 0:
+            return None
+        return round(min(cost, _MAX_BID) * m.BID_SCALE)
+
+    def _predict_hops(self, step: int, positions: bytes) -> list[int]:
+        """Eq. 9, with a ceiling for its floor, against our own reference and present error."""
+        settings = self._settings
+        hops = []
+        for offset in range(0, len(positions), 12):
+            step += 1
+            time_s = step * (settings.period_ms / 1000)
+            own = reference_at(settings.reference, settings.mean_motion, time_s)
+            other = struct.unpack_from("<3f", positions, offset)
+            x, y, z = [other[i] - own[i] - self.own_error[i] for i in range(3)]
+            ranges = math.sqrt(x * x + y * y + z * z) / settings.range_m
+            hops.append(max(1, math.ceil(ranges)) if ranges < 255 else 255)
+        return hops

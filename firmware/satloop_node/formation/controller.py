@@ -1,0 +1,160 @@
+"""The controller role: one solve a period for each task, in turn on one CPU."""
+
+from satloop_node.formation.load import Load
+from satloop_node.formation.task import Task
+from satloop_protocol import messages as m
+from satloop_protocol.codec import wrap
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from satloop_node.formation.clock import MissionClock
+    from satloop_node.formation.motion import Model
+    from satloop_node.formation.relay import Relay
+    from satloop_node.formation.rules import CustomLaw
+    from satloop_node.formation.settings import Settings
+    from satloop_node.mpc import Solver
+
+# A plan's flags.
+LIMITS_VIOLATED = 1
+NO_STATE = 2
+
+_AT_REST = (0.0,) * 6
+
+
+class _Solve:
+    def __init__(self, task: Task, start: int, horizon: int, flags: int, ready_ms: int) -> None:
+        self.task = task
+        self.epoch = task.epoch
+        self.start = start
+        self.horizon = horizon
+        self.flags = flags
+        self.ready_ms = ready_ms
+        self.computed = False  # the solver has finished
+        self.solved = False  # and the node's logic has been told so
+
+
+class Controller:
+    def __init__(
+        self,
+        settings: "Settings",
+        relay: "Relay",
+        clock: "MissionClock",
+        model: "Model",
+        solver: "Solver | CustomLaw",
+    ) -> None:
+        self.tasks: list[Task] = []
+        self.load = Load(settings)
+        self.solve: _Solve | None = None
+        self.solver = solver
+        self._settings = settings
+        self._relay = relay
+        self._clock = clock
+        self._model = model
+        self._grace_ms = settings.period_ms // 20  # for a period's sample and status to come
+        self._transit_ms = settings.period_ms // 50
+        pairs = settings.first_tasks
+        for index in range(0, len(pairs), 2):
+            self.tasks.append(Task(settings, model, pairs[index], pairs[index + 1], 0))
+        self.report_tasks()
+
+    def task_for(self, satellite: int) -> Task | None:
+        for task in self.tasks:
+            if task.satellite == satellite:
+                return task
+        return None
+
+    def add(self, satellite: int, actuator: int, epoch: int) -> Task:
+        task = Task(self._settings, self._model, satellite, actuator, epoch)
+        self.tasks.append(task)
+        self.report_tasks()
+        return task
+
+    def drop(self, task: Task) -> None:
+        self.tasks.remove(task)
+        if self.solve and self.solve.task is task:
+            self.solve = None
+        self.report_tasks()
+
+    def report_tasks(self) -> None:
+        satellites = bytes([task.satellite for task in self.tasks])
+        idle_ppm = self.load.idle_ppm(len(self.tasks))
+        self._relay.report([m.TASKS, satellites, idle_ppm, self.load.solve_ms()])
+
+    def compute(self) -> bool:
+        """One slice of the running solve. True once that has finished."""
+        solve = self.solve
+        if solve and not solve.computed:
+            solve.computed = self.solver.advance()
+        return solve is None or solve.computed
+
+    def finish_solve(self) -> None:
+        while not self.compute():
+            pass
+        if self.solve:
+            self.solve.solved = True
+
+    def wake_ms(self) -> int | None:
+        solve = self.solve
+        times = [solve.ready_ms] if solve and solve.solved else []
+        for task in self.tasks:
+            if solve is None:
+                times.append(self._due_ms(task))
+            if self._settings.beacons:
+                times.append(self._clock.start_of(task.beacon_step + 1) + self._grace_ms)
+        return min(times) if times else None
+
+    def tick(self, now_ms: int) -> None:
+        solve = self.solve
+        if solve and solve.solved and now_ms >= solve.ready_ms:
+            self.solve = None
+            self._send_plan(solve)
+        if self._settings.beacons:
+            step = self._clock.step_at(now_ms - self._grace_ms)
+            for task in self.tasks:
+                if step > task.beacon_step:
+                    self._send_beacon(task, step)
+        while self.solve is None:
+            due = [task for task in self.tasks if now_ms >= self._due_ms(task)]
+            if not due:
+                break
+            self._serve(min(due, key=lambda task: task.served_step), now_ms)
+
+    def _due_ms(self, task: Task) -> int:
+        step = task.served_step + 1
+        informed = task.status_step >= step and task.estimate.sampled_step >= step
+        return self._clock.start_of(step) + (0 if informed else self._grace_ms)
+
+    def _serve(self, task: Task, now_ms: int) -> None:
+        settings = self._settings
+        step = task.served_step = self._clock.step_at(now_ms)
+        if task.status_step < 0 or step - task.status_step > settings.max_horizon:
+            # Too long blind to plan. The beacon lets the actuator tell us if we are deposed.
+            if step > task.beacon_step:
+                self._send_beacon(task, step)
+            return
+        horizon = task.horizon()
+        ready_ms = now_ms + self.load.solve_ms() * horizon // settings.max_horizon
+        start = max(self._clock.step_at(ready_ms + self._transit_ms), task.status_step) + 1
+        if start <= task.last_start:
+            return  # the plan before this one already starts there
+        task.estimate.advance(step - 4)
+        state = task.estimate.at(start)
+        self.solver.start(state or _AT_REST, horizon)
+        # A plan leaves when the scenario's solve time is up, so any hardware tells one story.
+        ready_ms = now_ms if settings.measured_only else ready_ms
+        self.solve = _Solve(task, start, horizon, 0 if state else NO_STATE, ready_ms)
+        if not settings.realtime:
+            self.finish_solve()
+
+    def _send_plan(self, solve: _Solve) -> None:
+        task = solve.task
+        inputs = self.solver.plan()
+        task.planned.add(solve.start, inputs, min(task.estimate.step, task.served_step))
+        task.last_start = solve.start
+        flags = solve.flags | (LIMITS_VIOLATED if self.solver.limits_violated else 0)
+        plan = [m.PLAN, task.satellite, solve.epoch, solve.start, flags, wrap(inputs)]
+        self._relay.send(plan, self._relay.reach(task.actuator))
+
+    def _send_beacon(self, task: Task, step: int) -> None:
+        task.beacon_step = step
+        self._relay.send([m.BEACON, task.satellite, task.epoch], self._relay.reach(task.actuator))

@@ -1,0 +1,123 @@
+"""The HCW model: references, buffered inputs, and prediction over lost samples."""
+
+import math
+import struct
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    Vector = Sequence[float]
+
+INPUT_BYTES = 12
+NO_THRUST = bytes(INPUT_BYTES)
+_MAX_PREDICTION_STEPS = 128
+
+
+def reference_at(reference: "Vector", mean_motion: float, time_s: float) -> "Vector":
+    """The state of a free HCW motion, given by its centre and its amplitudes.
+
+    In that form a closed orbit has no secular term for float32 to get wrong.
+    """
+    radial, along, plane_cos, plane_sin, normal_cos, normal_sin = reference
+    n = mean_motion
+    cos = math.cos(n * time_s)
+    sin = math.sin(n * time_s)
+    swing = plane_cos * cos + plane_sin * sin
+    lead = plane_sin * cos - plane_cos * sin
+    drift = -1.5 * n * radial
+    return (
+        radial + swing,
+        along + drift * time_s + 2 * lead,
+        normal_cos * cos + normal_sin * sin,
+        n * lead,
+        drift - 2 * n * swing,
+        n * (normal_sin * cos - normal_cos * sin),
+    )
+
+
+class Model:
+    """x' = Ax + Bu (Kempf et al. Eq. 8), from the rows of [A B]."""
+
+    def __init__(self, rows: "Vector") -> None:
+        # In-plane and cross-track motion are decoupled, which halves the work.
+        self._plane = [[rows[9 * r + c] for c in (0, 1, 3, 4, 6, 7)] for r in (0, 1, 3, 4)]
+        self._normal = [[rows[9 * r + c] for c in (2, 5, 8)] for r in (2, 5)]
+
+    def step(self, state: "Vector", acceleration: "Vector") -> "Vector":
+        x, y, z, vx, vy, vz = state
+        ax, ay, az = acceleration
+        p = [a * x + b * y + c * vx + d * vy + e * ax + f * ay for a, b, c, d, e, f in self._plane]
+        q = [a * z + b * vz + c * az for a, b, c in self._normal]
+        return (p[0], p[1], q[0], p[2], p[3], q[1])
+
+
+class Schedule:
+    """Packed inputs by step. A later plan replaces the earlier ones from its start on."""
+
+    def __init__(self) -> None:
+        self.end = 0  # the first step with no input
+        self._plans: list[tuple[int, bytes]] = []
+
+    def add(self, start: int, inputs: bytes, keep_from: int) -> None:
+        """Steps before `keep_from` may be forgotten."""
+        self._plans = [
+            (first, packed[: INPUT_BYTES * (start - first)])
+            for first, packed in self._plans
+            if keep_from < start and keep_from - len(packed) // INPUT_BYTES < first < start
+        ]
+        self._plans.append((start, inputs))
+        self.end = start + len(inputs) // INPUT_BYTES
+
+    def input_at(self, step: int) -> bytes | None:
+        for first, packed in self._plans:
+            offset = INPUT_BYTES * (step - first)
+            if 0 <= offset < len(packed):
+                return packed[offset : offset + INPUT_BYTES]
+        return None
+
+
+class Estimate:
+    """The newest sample of a satellite's error state, carried forward by the model."""
+
+    def __init__(self, model: Model, applied: Schedule, planned: Schedule) -> None:
+        """What the actuator `applied` outranks what was `planned`."""
+        self.step = -1
+        self.state: Vector | None = None
+        self.sampled_step = -1
+        self._model = model
+        self._applied = applied
+        self._planned = planned
+
+    def sample(self, step: int, state: "Vector") -> None:
+        if step > self.sampled_step:
+            self.step = self.sampled_step = step
+            self.state = state
+
+    def advance(self, step: int) -> None:
+        """Move the estimate itself on, once the inputs before `step` are as known as they get."""
+        if step > self.step:
+            self.state = self.at(step)
+            self.step = step
+
+    def at(self, step: int) -> "Vector | None":
+        state = self.state
+        if state is None or step - self.step > _MAX_PREDICTION_STEPS:
+            return None
+        for each in range(self.step, step):
+            state = self.after(each, state)
+        return state if abs(state[0]) + abs(state[1]) + abs(state[2]) < 1e12 else None
+
+    def after(self, step: int, state: "Vector") -> "Vector":
+        packed = self._applied.input_at(step) or self._planned.input_at(step) or NO_THRUST
+        return self._model.step(state, struct.unpack("<3f", packed))
+
+
+def within_limit(inputs: bytes, max_acceleration: float) -> bool:
+    """Whether every packed input is finite and in the thrust ball, to float32's rounding."""
+    bound = max_acceleration * max_acceleration * 1.00001
+    for offset in range(0, len(inputs), INPUT_BYTES):
+        x, y, z = struct.unpack_from("<3f", inputs, offset)
+        if not x * x + y * y + z * z <= bound:
+            return False
+    return True

@@ -1,0 +1,158 @@
+"""A formation node: its roles, and which of them hears what. It does no I/O and reads no clock."""
+
+from satloop_node.formation.clock import MissionClock
+from satloop_node.formation.motion import Model
+from satloop_node.formation.relay import Relay
+from satloop_node.formation.settings import ACTUATOR, CONTROLLER, SENSOR, Settings, finite_floats
+from satloop_protocol import ProtocolError
+from satloop_protocol import messages as m
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from satloop_node.formation.rules import CustomLaw
+    from satloop_node.mpc import Solver
+    from satloop_protocol.messages import Message
+
+
+class Node:
+    """A role's code is imported only if the node has that role, as code costs a board heap."""
+
+    def __init__(self, given: "dict[str, Any]", solver: "Solver | None", now_ms: int) -> None:
+        settings = self.settings = Settings(given)
+        self.rejected = 0
+        self._relay = relay = Relay(settings, now_ms)
+        self._clock = clock = MissionClock(settings.period_ms)
+        model = Model(finite_floats(given.get("dynamics"), 54))
+        self.sensor = None
+        self.actuator = None
+        self.controller = None
+        self.bidder = None
+        if settings.roles & SENSOR:
+            from satloop_node.formation.sensor import Sensor
+
+            self.sensor = Sensor(settings, relay)
+        if settings.roles & ACTUATOR:
+            from satloop_node.formation.actuator import Actuator
+
+            self.actuator = Actuator(settings, relay, clock, model)
+        if settings.roles & CONTROLLER:
+            from satloop_node.formation.bidder import Bidder
+            from satloop_node.formation.controller import Controller
+
+            rules = __import__(settings.rules) if settings.rules else None
+            law: Solver | CustomLaw | None = solver
+            if rules and hasattr(rules, "plan"):
+                from satloop_node.formation import rules as seam
+
+                law = seam.CustomLaw(rules.plan, model, settings.max_acceleration)
+            if law is None:
+                raise ProtocolError("a controller needs its tables first")
+            self.controller = Controller(settings, relay, clock, model, law)
+            self.bidder = Bidder(settings, relay, clock, self.controller)
+            self.bidder.rule = getattr(rules, "bid", self.bidder.rule)
+
+    def step(self, now_ms: int, inputs: "list[Message]") -> "list[Message]":
+        """Take well-formed inputs, do what is due, and return the outputs."""
+        relay = self._relay
+        relay.now_ms = now_ms
+        for message in inputs:
+            try:
+                self._take(message)
+            except ProtocolError:
+                self.rejected += 1
+            self._hear_ourselves()
+        if self.actuator:
+            self.actuator.tick(now_ms)
+            self._hear_ourselves()
+        if self.controller:
+            self.controller.tick(now_ms)
+            self._hear_ourselves()
+        return relay.flush()
+
+    def wake_ms(self) -> int | None:
+        """When `step` is next due if no input comes."""
+        wake_ms = self.controller.wake_ms() if self.controller else None
+        if self.actuator:
+            actuator_ms = self.actuator.wake_ms()
+            return actuator_ms if wake_ms is None else min(wake_ms, actuator_ms)
+        return wake_ms
+
+    def _take(self, message: "Message") -> None:
+        kind = message[0]
+        controller = self.controller
+        if kind == m.RADIO:
+            origin, messages = self._relay.receive(message[1])
+            for each in messages:
+                self._hear(origin, each)
+        elif kind == m.SAMPLE and self.sensor:
+            self._clock.observe(message[1], self._relay.now_ms, True)
+            self.sensor.sample(message[1], finite_floats(message[2], 6))
+        elif kind == m.REFERENCE:
+            self.settings.reference = finite_floats(message[1], 6)
+        elif kind == m.SOLVED and controller:
+            controller.finish_solve()
+        elif kind in (m.CPU, m.MEASURED) and controller and message[2] < 1 << 29:
+            if kind == m.CPU:
+                controller.load.given = (message[1], message[2])
+            else:
+                controller.load.measured = (message[1], message[2])
+            controller.report_tasks()
+        else:
+            raise ProtocolError("not for this node")
+
+    def _hear_ourselves(self) -> None:
+        inbox = self._relay.inbox
+        while inbox:
+            try:
+                self._hear(self.settings.node, inbox.pop(0))
+            except ProtocolError:
+                self.rejected += 1
+
+    def _hear(self, origin: int, message: "Message") -> None:
+        kind = message[0]
+        ours = message[1] == self.settings.satellite
+        bidder = self.bidder
+        if kind == m.STATE:
+            self._hear_state(origin, message, ours)
+        elif kind == m.STATUS:
+            if ours and self.sensor:
+                self.sensor.controller = message[3]
+            if bidder:
+                bidder.hear_status(origin, message)
+        elif kind in (m.OFFER, m.AWARD, m.REVOKE):
+            if bidder is None:
+                return
+            if kind == m.OFFER:
+                bidder.hear_offer(origin, message)
+            elif kind == m.AWARD:
+                bidder.hear_award(origin, message)
+            else:
+                bidder.hear_epoch(message[1], message[2])
+        elif ours and self.actuator:
+            if kind == m.BID:
+                self.actuator.auctioneer.hear_bid(origin, message)
+            elif kind == m.RESIGN:
+                self.actuator.auctioneer.hear_resign(origin, message)
+            else:
+                self.actuator.hear(origin, message)
+
+    def _hear_state(self, origin: int, message: "Message", ours: bool) -> None:
+        task = self.controller.task_for(message[1]) if self.controller else None
+        if not (ours or task):
+            return
+        step = message[2]
+        state = finite_floats(message[3], 6)
+        now_ms = self._relay.now_ms
+        if self.sensor is None:
+            self._clock.observe(step, now_ms, False)
+        if step > self._clock.step_at(now_ms) + 2:
+            raise ProtocolError("sample from the future")
+        # An older sample than the applied inputs that we remember could not be carried forward.
+        if task and step > task.estimate.step - 4:
+            task.estimate.sample(step, state)
+        if ours and self.actuator and step > self.actuator.estimate.step - 4:
+            self.actuator.estimate.sample(step, state)
+        if ours and self.bidder:
+            self.bidder.own_error = state

@@ -1,0 +1,48 @@
+"""The seam for a control law of the user's own. Imported only when a scenario names one."""
+
+import math
+import struct
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable, Iterator
+
+    from satloop_node.formation.motion import Model, Vector
+
+    Step = Callable[[Vector, Vector], Vector]
+    Law = Callable[[Vector, int, Step, float], Iterable[Vector]]
+
+
+class CustomLaw:
+    """Stands where the MPC solver would, and keeps the law's inputs within the thrust ball."""
+
+    limits_violated = False
+
+    def __init__(self, law: "Law", model: "Model", max_acceleration: float) -> None:
+        self._law = law
+        self._model = model
+        self._max_acceleration = max_acceleration
+        self._inputs: Iterator[Vector] = iter(())
+        self._packed: list[bytes] = []
+        self._horizon = 0
+
+    def start(self, state: "Vector", horizon: int) -> None:
+        self._inputs = iter(self._law(state, horizon, self._model.step, self._max_acceleration))
+        self._packed = []
+        self._horizon = horizon
+
+    def advance(self) -> bool:
+        """One input a slice, so that a law written as a generator never holds up the node."""
+        try:
+            x, y, z = next(self._inputs)
+        except StopIteration:
+            raise ValueError("the control law gave fewer inputs than the horizon")
+        norm = math.sqrt(x * x + y * y + z * z)
+        if not math.isfinite(norm):
+            raise ValueError("the control law gave an input that is not finite")
+        scale = min(1.0, self._max_acceleration / norm) if norm else 0.0
+        self._packed.append(struct.pack("<3f", scale * x, scale * y, scale * z))
+        return len(self._packed) == self._horizon
+
+    def plan(self) -> bytes:
+        return b"".join(self._packed)

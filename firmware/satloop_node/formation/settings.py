@@ -1,0 +1,103 @@
+"""A node's provisioning, checked once so that the roles can trust it."""
+
+import math
+
+from satloop_protocol import ProtocolError
+from satloop_protocol import messages as m
+from satloop_protocol.codec import FLOAT32_ARRAY, Tag, floats
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+SENSOR = 1
+ACTUATOR = 2
+CONTROLLER = 4
+
+_GAIN_SCALE = 1000
+
+
+def _integer(given: "dict[str, Any]", key: str, low: int, high: int) -> int:
+    value = given.get(key)
+    if type(value) is not int or not low <= value <= high:
+        raise ProtocolError("bad setting: " + key)
+    return value
+
+
+def finite_floats(array: "Any", count: int) -> tuple[float, ...]:
+    """The floats of a typed array, which must be sane enough to square in float32."""
+    if type(array) is Tag and array.tag == FLOAT32_ARRAY:
+        if type(array.value) is bytes and len(array.value) == 4 * count:
+            values = floats(array)
+            for value in values:
+                if not -1e12 < value < 1e12:
+                    break
+            else:
+                return values
+    raise ProtocolError("bad vector")
+
+
+def _positive(given: "dict[str, Any]", key: str) -> float:
+    value = finite_floats(given.get(key), 1)[0]
+    if value < 1e-20:
+        raise ProtocolError("bad setting: " + key)
+    return value
+
+
+def tries_needed(loss: float, miss_probability: float) -> int:
+    """Kempf et al. Eq. 6: tries after which all have failed only with `miss_probability`."""
+    if loss <= 0:
+        return 0
+    if loss >= 0.999:
+        return m.MAX_HORIZON
+    # The allowance keeps a whole number whole in float32.
+    return math.ceil(math.log(miss_probability) / math.log(loss) - 1e-4)
+
+
+class Settings:
+    def __init__(self, given: "dict[str, Any]") -> None:
+        self.nodes = _integer(given, "nodes", 1, m.MAX_NODES)
+        self.node = _integer(given, "node", 0, self.nodes - 1)
+        self.satellite = _integer(given, "satellite", 0, 255)
+        self.roles = _integer(given, "roles", 0, 7)
+        self.actuator = _integer(given, "actuator", 0, self.nodes - 1)
+        self.sensor = _integer(given, "sensor", 0, self.nodes - 1)
+        self.first_controller = _integer(given, "controller", 0, self.nodes - 1)
+        self.period_ms = _integer(given, "period_ms", 100, 600_000)
+        self.max_horizon = _integer(given, "max_horizon", 3, m.MAX_HORIZON)
+        self.reserve = _integer(given, "reserve", 1, self.max_horizon - 2)
+        self.margin = _integer(given, "margin", 0, m.MAX_HORIZON)
+        self.beta_up = _integer(given, "beta_up_permille", 0, _GAIN_SCALE)
+        self.beta_down = _integer(given, "beta_down_permille", 0, _GAIN_SCALE)
+        self.hop_limit = _integer(given, "hop_limit", 1, 32)
+        self.max_tasks = _integer(given, "max_tasks", 0, 255)
+        self.capacity_ppm = _integer(given, "capacity_ppm", 0, 1 << 40)
+        self.solve_ms = _integer(given, "solve_ms", 1, 1 << 29)
+        self.window_ms = _integer(given, "window_ms", 10, self.period_ms)
+        self.offers = _integer(given, "offers", 1, 10)
+        self.beacons = given.get("beacons") is True
+        self.release = given.get("release") is True
+        self.realtime = given.get("realtime") is True
+        self.measured_only = self.realtime and given.get("measured_only") is True
+        self.max_acceleration = _positive(given, "max_acceleration")
+        self.range_m = _positive(given, "range")
+        self.mean_motion = _positive(given, "mean_motion")
+        self.reference = finite_floats(given.get("reference"), 6)
+        # Pairs of a satellite and its actuator's node: the control tasks that it starts with.
+        self.first_tasks: bytes = given.get("tasks", b"")
+        self.rules: str | None = given.get("rules")
+        if type(self.first_tasks) is not bytes or len(self.first_tasks) % 2:
+            raise ProtocolError("bad setting: tasks")
+        # The suffix keeps the link from importing just any module.
+        if self.rules is not None and not (
+            type(self.rules) is str and self.rules.endswith("_rules") and "." not in self.rules
+        ):
+            raise ProtocolError("bad setting: rules")
+
+        loss = _integer(given, "loss_ppm", 0, m.PPM) / m.PPM
+        tries = max(0, tries_needed(loss, _positive(given, "miss_probability")))
+        self.first_horizon = min(self.max_horizon, self.reserve + max(1, self.margin + tries))
+        # Twice Eq. 6 squares the chance of a false alarm, which is run every period.
+        self.missed_beacons = max(2, 2 * tries)
+        # Periods to wait for a winner. The cap leaves time to try another.
+        self.patience = min(5, max(3, tries + 1))

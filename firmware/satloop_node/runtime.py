@@ -1,0 +1,146 @@
+"""One session with a host: packets in, packets out. It provisions the node, then drives it."""
+
+import gc
+
+from satloop_protocol import ProtocolError
+from satloop_protocol import messages as m
+from satloop_protocol.codec import dumps, floats, loads, wrap
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, Protocol
+
+    from satloop_node.mpc import Solver
+    from satloop_node.pacing import Pacer
+    from satloop_protocol.messages import Message
+
+    class Core(Protocol):
+        rejected: int
+
+        def step(self, now_ms: int, inputs: list[Message]) -> list[Message]: ...
+        def wake_ms(self) -> int | None: ...
+
+
+TICKS_MASK = (1 << 30) - 1  # MicroPython's ticks wrap here, so take differences modulo this
+
+
+class Runtime:
+    def __init__(self, ticks_us: "Callable[[], int]") -> None:
+        self.core: Core | None = None
+        self.pacer: Pacer | None = None  # in real time only
+        self.damaged = 0  # runs of bytes on the line that were no frame
+        self.rejected = 0  # frames and messages that were whole but made no sense
+        self._ticks_us = ticks_us
+        self._solver: Solver | None = None
+        self._max_horizon = 0
+
+    def command(self, packet: bytes) -> bytes:
+        """Carry out a command from the host. Each gets one reply, a senseless one too."""
+        try:
+            time_ms, rate_ppm, inputs = self._parse(packet)
+        except ProtocolError:
+            self.rejected += 1
+            return self._reply(0, None, [])
+        if rate_ppm is not None:
+            if self.pacer is None:
+                from satloop_node.pacing import Pacer
+
+                self.pacer = Pacer(self._ticks_us)
+            now_ms = self.pacer.synchronise(time_ms, rate_ppm)
+        else:
+            now_ms = time_ms
+        outputs: list[Message] = []
+        core = self.core  # one that this command configures starts with the next
+        for_core = []
+        for message in inputs:
+            try:
+                m.check(message, m.INPUTS)
+                if not self._serve(message, time_ms, outputs):
+                    for_core.append(message)
+            except ProtocolError:
+                self.rejected += 1
+        if core:
+            outputs += core.step(now_ms, for_core)
+        else:
+            self.rejected += len(for_core)
+        return self._reply(now_ms, None, outputs)
+
+    def run(self) -> bytes | None:
+        """In real time, do a slice of what is due. Returns a report for the host, if any."""
+        if not (self.pacer and self.core and self.pacer.rate_ppm):
+            return None
+        own_inputs = self.pacer.work()
+        now_ms = self.pacer.now_ms()
+        wake_ms = self.core.wake_ms()
+        if not own_inputs and (wake_ms is None or now_ms < wake_ms):
+            return None
+        return self._reply(now_ms, own_inputs, self.core.step(now_ms, own_inputs))
+
+    def _reply(
+        self, now_ms: int, own_inputs: "list[Message] | None", outputs: "list[Message]"
+    ) -> bytes:
+        wake_ms = self.core.wake_ms() if self.core else None
+        return dumps([now_ms, None if wake_ms is None else max(0, wake_ms), own_inputs, outputs])
+
+    @staticmethod
+    def _parse(packet: bytes) -> "list[Any]":
+        command = loads(packet)
+        if type(command) is not list or len(command) != 3 or type(command[2]) is not list:
+            raise ProtocolError("not a command")
+        if not (m.fits(command[0], "u") and m.fits(command[1], "U")):
+            raise ProtocolError("bad time")
+        return command
+
+    def _serve(self, message: "Message", time_ms: int, outputs: "list[Message]") -> bool:
+        """Handle the messages that are not for the core. False for those that are."""
+        kind = message[0]
+        if kind == m.QUERY:
+            rejected = self.rejected + (self.core.rejected if self.core else 0)
+            gc.collect()
+            free = getattr(gc, "mem_free", None)
+            outputs.append([m.COUNTERS, self.damaged, rejected, free() if free else None])
+        elif kind == m.SOLVE:
+            outputs.append(self._solve(floats(message[1]), message[2]))
+        elif kind in (m.TABLES, m.CONFIGURE):
+            if self.core:
+                raise ProtocolError("provisioned already")
+            try:
+                if kind == m.TABLES:
+                    self._load_tables(message[1], message[2])
+                else:
+                    self._configure(message[1], time_ms)
+            except (ValueError, ImportError, MemoryError) as error:
+                self.rejected += 1
+                outputs.append([m.REFUSED, "%s: %s" % (type(error).__name__, error)])
+        else:
+            return False
+        return True
+
+    def _load_tables(self, max_horizon: int, tables: bytes) -> None:
+        from satloop_node.mpc import create_solver
+
+        self._solver = None  # a board has no room for two
+        self._solver = create_solver(bytearray(tables), max_horizon)
+        self._max_horizon = max_horizon
+
+    def _configure(self, given: "dict[str, Any]", time_ms: int) -> None:
+        from satloop_node.formation.node import Node
+
+        solver = self._solver if given.get("max_horizon") == self._max_horizon else None
+        node = self.core = Node(given, solver, time_ms)
+        if self.pacer and node.controller:
+            self.pacer.watch(node.controller, node.settings)
+
+    def _solve(self, state: tuple[float, ...], horizon: int) -> "Message":
+        solver = self._solver
+        if solver is None or self.core or not 0 < horizon <= self._max_horizon:
+            raise ProtocolError("cannot solve that")
+        started_us = self._ticks_us()
+        solver.start(state, horizon)
+        while not solver.advance():
+            pass
+        plan = solver.plan()
+        spent_us = (self._ticks_us() - started_us) & TICKS_MASK
+        flags = int(solver.limits_violated)
+        return [m.SOLUTION, wrap(plan), solver.iterations, flags, spent_us, solver.kernel]

@@ -1,0 +1,14 @@
+"""The shell for MicroPython's Unix port, whose standard input and output are the serial line."""
+
+import sys
+
+from satloop_node.shells.loop import serve
+
+_PTY_BYTES = 2048
+
+
+def main() -> None:
+    try:
+        serve(sys.stdin.buffer, sys.stdout.buffer, _PTY_BYTES)
+    except OSError:
+        pass  # the host has closed its end of the pty

@@ -1,0 +1,63 @@
+"""Commands to a node and its replies, as CBOR packets."""
+
+from typing import Any, NamedTuple
+
+from satloop.errors import EquipmentError
+from satloop.links.link import Link
+from satloop_protocol import ProtocolError
+from satloop_protocol import messages as m
+from satloop_protocol.codec import dumps, loads
+
+Message = list[Any]
+
+SET_UP_DEADLINE_S = 180.0  # a Pi may have to compile its solver first
+
+
+class Reply(NamedTuple):
+    time_ms: int
+    wake_ms: int | None
+    own_inputs: list[Message] | None  # None if it answers a command
+    outputs: list[Message]
+
+
+def command(time_ms: int, inputs: list[Message], rate_ppm: int | None = None) -> bytes:
+    """With a rate, the node runs on its own clock from that time on; without, it is lockstep."""
+    return dumps([time_ms, rate_ppm, inputs])
+
+
+def parse_reply(packet: bytes) -> Reply:
+    """Raises ProtocolError unless all of it is well-formed."""
+    fields = loads(packet)
+    if type(fields) is not list or len(fields) != 4:
+        raise ProtocolError("not a reply")
+    reply = Reply(*fields)
+    lists = type(reply.outputs) is list and type(reply.own_inputs) in (list, type(None))
+    if not (lists and m.fits(reply.time_ms, "u") and m.fits(reply.wake_ms, "U")):
+        raise ProtocolError("not a reply")
+    for message in reply.outputs:
+        m.check(message, _FROM_NODES)
+    for message in reply.own_inputs or ():
+        m.check(message, m.INPUTS)
+    return reply
+
+
+def set_up(link: Link, packet: bytes) -> bytes:
+    """Exchange a command that provisions or questions the node, and which it may refuse."""
+    answer = link.exchange(packet, SET_UP_DEADLINE_S)
+    try:
+        refusals = [each[1] for each in parse_reply(answer).outputs if each[0] == m.REFUSED]
+    except ProtocolError as error:
+        refusals = [f"its reply is malformed: {error}"]
+    if refusals:
+        mend = "flash this version's image"
+        if refusals[0].startswith("MemoryError"):
+            mend = "give it fewer roles or a shorter max_horizon"
+        elif "_rules" in refusals[0]:
+            mend = "put the rules module beside the scenario, and on each board with --include"
+        raise EquipmentError(
+            f"{link.name} ({link.target}) refused its provisioning: {refusals[0]}; {mend}"
+        )
+    return answer
+
+
+_FROM_NODES = {**m.NETWORK, **m.OUTPUTS}

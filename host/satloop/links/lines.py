@@ -1,0 +1,219 @@
+"""Byte streams to a node: in this process, over a port, or to a process that we start."""
+
+import contextlib
+import os
+import select
+import socket
+import subprocess
+import tempfile
+import time
+import traceback
+import tty
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import IO, TYPE_CHECKING
+
+import serial
+
+from satloop.errors import EquipmentError
+from satloop.links import ports
+
+if TYPE_CHECKING:
+    from satloop.boards.emulator import Emulator
+    from satloop_node.device import Device
+
+_EXIT_DEADLINE_S = 2.0
+
+
+class Line:
+    """Opening and closing twice is harmless. `read` and `write` raise OSError once it is cut."""
+
+    patience_s = 0.1  # how long silence may last before it is worth a poll
+    comes_back = False  # by itself, as a board does when it is plugged in again
+    pid: int | None = None
+
+    def open(self) -> None: ...
+    def close(self) -> None: ...
+    def write(self, data: bytes) -> None: ...
+
+    def read(self, timeout_s: float) -> bytes:
+        return b""
+
+    def last_words(self) -> str:
+        """What the far end left behind when it died."""
+        return ""
+
+
+class InProcessLine(Line):
+    """The firmware in the host's process. It still gets only bytes."""
+
+    patience_s = 0.0
+
+    def __init__(self) -> None:
+        self._device: Device | None = None
+        self._waiting = b""
+        self._traceback = ""
+
+    def open(self) -> None:
+        from satloop_node.device import Device
+        from satloop_node.shells.pi import ticks_us
+
+        self._device = self._device or Device(ticks_us, 4096)
+
+    def close(self) -> None:
+        self._device = None
+        self._waiting = b""
+
+    def write(self, data: bytes) -> None:
+        if self._device is None:
+            raise OSError("the node is switched off")
+        try:
+            self._waiting += self._device.step(data)
+        except Exception as error:  # a bug in the firmware kills that node, not the host
+            self._traceback = traceback.format_exc()
+            raise OSError("its firmware raised an exception") from error
+
+    def read(self, timeout_s: float) -> bytes:
+        if not self._waiting:
+            self.write(b"")
+        data, self._waiting = self._waiting, b""
+        return data
+
+    def last_words(self) -> str:
+        return self._traceback
+
+
+class PortLine(Line):
+    """A serial port or a pyserial URL."""
+
+    comes_back = True
+
+    def __init__(self, port: str, baud: int = ports.BAUD) -> None:
+        self._name = port
+        self._baud = baud
+        self._port: serial.Serial | None = None
+        self.patience_s = 0.1 + 2600 / baud  # the time that a ring's worth of bytes takes
+
+    def open(self) -> None:
+        if self._port is None:
+            self._attach(self._name)
+            self._name = ports.lasting_name(self._name)
+
+    def _attach(self, name: str) -> None:
+        self._port = ports.open_port(name, self._baud)
+        connection = getattr(self._port, "_socket", None)
+        if connection:  # pyserial leaves Nagle's delay on, which would hold back each frame
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port:
+            with contextlib.suppress(OSError):
+                port.close()
+
+    def write(self, data: bytes) -> None:
+        self._opened().write(data)
+
+    def read(self, timeout_s: float) -> bytes:
+        port = self._opened()
+        if timeout_s:
+            try:
+                select.select([port.fileno()], [], [], timeout_s)
+            except OSError:  # rfc2217:// and the like have no descriptor
+                time.sleep(0.001)
+        return port.read(4096)
+
+    def _opened(self) -> serial.Serial:
+        if self._port is None:
+            raise OSError("the port is closed")
+        return self._port
+
+
+class ChildLine(PortLine):
+    """A process at the far end of a pty, which we open like any serial port.
+
+    The child reads end-of-file when we close the port or die, so it never outlives us.
+    """
+
+    comes_back = False
+
+    def __init__(self, command: Sequence[str], environment: Mapping[str, str]) -> None:
+        super().__init__("")
+        self._command = command
+        self._environment = {**os.environ, **environment}
+        self._process: subprocess.Popen[bytes] | None = None
+        self._errors: IO[bytes] | None = None
+
+    def open(self) -> None:
+        if self._process:
+            return
+        far, near = os.openpty()
+        try:
+            tty.setraw(near)
+            self._attach(os.ttyname(near))
+            # Not the pty: what is unread there is lost when the child dies.
+            self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - closed with the line
+            self._process = subprocess.Popen(
+                self._command,
+                stdin=far,
+                stdout=far,
+                stderr=self._errors,
+                env=self._environment,
+                start_new_session=True,  # Ctrl-C is for the host, which then ends its children
+            )
+            self.pid = self._process.pid
+        except OSError as error:
+            self.close()
+            raise EquipmentError(f"cannot start {self._command[0]}: {error}") from error
+        finally:
+            os.close(far)
+            os.close(near)
+
+    def close(self) -> None:
+        super().close()
+        process, self._process, self.pid = self._process, None, None
+        if process:
+            process.kill()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(_EXIT_DEADLINE_S)
+        if self._errors:
+            self._errors.close()
+            self._errors = None
+
+    def last_words(self) -> str:
+        if not (self._process and self._errors):
+            return ""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(0.2)
+        self._errors.seek(max(0, self._errors.seek(0, os.SEEK_END) - 4096))
+        text = self._errors.read().decode(errors="replace")
+        status = self._process.returncode
+        if status is None or text:
+            return text
+        return f"killed by signal {-status}" if status < 0 else f"exit status {status}"
+
+
+class EmulatorLine(PortLine):
+    """An emulated STM32F405 with the current image on it, reached only through its port."""
+
+    comes_back = False
+
+    def __init__(self, count_instructions: bool, include: Sequence[Path]) -> None:
+        super().__init__("")
+        self._count_instructions = count_instructions
+        self._include = include
+        self._emulator: Emulator | None = None
+
+    def open(self) -> None:
+        from satloop.boards.emulator import flashed_emulator
+
+        if self._emulator is None:
+            self._emulator = flashed_emulator(count_instructions=self._count_instructions)
+            self._emulator.start()
+            self._attach(self._emulator.port)
+
+    def close(self) -> None:
+        super().close()
+        emulator, self._emulator = self._emulator, None
+        if emulator:
+            emulator.close()

@@ -1,0 +1,250 @@
+"""A session with one node: the handshake, packets each way, and noticing that it has gone."""
+
+import random
+import re
+import time
+from dataclasses import dataclass
+from typing import NoReturn, Self
+
+from satloop.errors import EquipmentError
+from satloop.links.lines import Line
+from satloop_protocol import VERSION, ProtocolError, channel
+from satloop_protocol.codec import loads
+from satloop_protocol.framing import Deframer
+
+CONNECT_DEADLINE_S = 10.0
+REPLY_DEADLINE_S = 15.0
+_CONNECT_INTERVAL_S = 0.25
+_HEARTBEAT_S = 0.25
+_LONGEST_POLL_INTERVAL_S = 1.0
+_MAX_LOG_LINES = 1000
+_TEXT = re.compile(rb"[\t\r\n\x20-\x7e]{3,}")
+
+
+class NodeLost(EquipmentError):
+    """A node died, hung or rebooted without being asked to."""
+
+
+@dataclass(frozen=True)
+class Greeting:
+    """What a node says of itself."""
+
+    protocol: int
+    boot_id: int
+    ring_bytes: int
+    firmware: str
+    implementation: str
+    machine: str
+
+
+class Link:
+    def __init__(self, name: str, target: str, line: Line) -> None:
+        self.name = name
+        self.target = target
+        self.line = line
+        self.greeting: Greeting | None = None
+        self.corruption = 0.0  # the chance that we damage a frame on purpose, in each direction
+        self.damaged = 0  # runs of bytes from the node that were no frame
+        self._log: list[str] = []
+        self._deframer = Deframer()
+        self._channel: channel.Channel | None = None
+        self._noise = random.Random(name)
+        self._awaiting_reply = False
+        self._heard_at = self._prodded_at = 0.0
+        self._polls = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._channel = None
+        self.line.close()
+
+    def take_log(self) -> list[str]:
+        """The lines of stray text since the last call: prints, tracebacks, a REPL's banner."""
+        lines, self._log = self._log, []
+        return lines
+
+    def connect(self, deadline_s: float = CONNECT_DEADLINE_S) -> Greeting:
+        """Open the line and start a new session, which wipes the node's state."""
+        previous = self._channel.session if self._channel else 0
+        session = random.SystemRandom().choice([n for n in range(1, 256) if n != previous])
+        self._channel = None
+        try:
+            self.line.open()
+            self.greeting = self._handshake(session, deadline_s)
+        except OSError as error:
+            self._lose(f"closed the line before it greeted us ({error})")
+        except EquipmentError as error:
+            self.close()
+            raise type(error)(f"{self.name}: {error}") from error
+        frame_bytes = self.greeting.ring_bytes - channel.RING_MARGIN_BYTES
+        self._channel = channel.Channel(session, frame_bytes, channel.MAX_REPLY_BYTES)
+        self._awaiting_reply = False
+        return self.greeting
+
+    def await_node(self, deadline_s: float = CONNECT_DEADLINE_S) -> Greeting:
+        """`connect`, to a board that has just got power and whose port may not be there yet."""
+        deadline = time.monotonic() + deadline_s
+        while True:
+            try:
+                return self.connect(deadline_s)
+            except EquipmentError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.1)
+
+    def exchange(self, command: bytes, deadline_s: float = REPLY_DEADLINE_S) -> bytes:
+        """Send a command and wait for its reply: one step in lockstep."""
+        self.send(command)
+        deadline = self._prodded_at + deadline_s
+        while True:
+            # The next command carries our acknowledgement, which saves a frame.
+            for packet in self._pump(min(0.01, self.line.patience_s), acknowledge_last=False):
+                self._awaiting_reply = False
+                return packet
+            if time.monotonic() > deadline:
+                self._lose(f"has not answered for {deadline_s:g} s")
+
+    def send(self, command: bytes) -> None:
+        session = self._session()
+        session.send(command)
+        self._awaiting_reply = True
+        self._heard_at = self._prodded_at = max(self._heard_at, time.monotonic())
+        self._write(session.transmit())
+
+    def receive(self, deadline_s: float) -> list[bytes]:
+        """In real time: the packets that have come. It never waits."""
+        packets = self._pump(0, acknowledge_last=True)
+        self._awaiting_reply = bool(self._session().queue)
+        if time.monotonic() - self._heard_at > deadline_s:
+            self._lose(f"has been silent for {deadline_s:g} s")
+        return packets
+
+    def _session(self) -> channel.Channel:
+        if self._channel is None:
+            raise NodeLost(f"{self.name} ({self.target}) is not connected")
+        return self._channel
+
+    def _pump(self, timeout_s: float, acknowledge_last: bool) -> list[bytes]:
+        session = self._session()
+        packets = []
+        progress = session.progress
+        payloads = self._payloads(self._damage(self._read(timeout_s)))
+        for payload in payloads:
+            if payload[1] & channel.GREETING:
+                if payload[2] != session.session:
+                    self._lose("has rebooted")
+            elif payload[2] == session.session:
+                try:
+                    packet = session.receive(payload)
+                except ProtocolError as error:
+                    self._lose(f"broke the protocol ({error})")
+                if packet is not None:
+                    packets.append(packet)
+        now = time.monotonic()
+        if payloads:
+            self._heard_at = now
+            if acknowledge_last or not packets:
+                self._write(session.transmit())
+        if session.progress != progress:
+            self._prodded_at, self._polls = now, 0
+        elif now - self._prodded_at >= self._poll_interval_s():
+            self._prodded_at = now
+            self._polls = 0 if payloads else self._polls + 1
+            self._write(session.poll())
+        return packets
+
+    def _poll_interval_s(self) -> float:
+        if self.corruption:
+            return min(self.line.patience_s, 0.01)
+        if not self._awaiting_reply:
+            return _HEARTBEAT_S
+        return min(self.line.patience_s * (1 << min(self._polls, 8)), _LONGEST_POLL_INTERVAL_S)
+
+    def _handshake(self, session: int, deadline_s: float) -> Greeting:
+        started = time.monotonic()
+        next_try = started
+        at_repl = roused = False
+        while (now := time.monotonic()) < started + deadline_s:
+            if now >= next_try:
+                next_try = now + _CONNECT_INTERVAL_S
+                if now > started + 1 and not roused:
+                    # mpremote leaves a board at its REPL. Ctrl-B leaves the raw one; at the
+                    # friendly one, Ctrl-C clears the line and Ctrl-D runs main.py.
+                    self.line.write(b"\x03\x04" if at_repl else b"\x02")
+                    roused = at_repl
+                self.line.write(channel.handshake(channel.CONNECT, session))
+            data = self.line.read(0.02)
+            payloads = self._payloads(data)
+            at_repl = not payloads and (at_repl or b">>>" in data or b"~" in data)
+            for payload in payloads:
+                if payload[1] & channel.GREETING and (
+                    payload[0] != VERSION or payload[2] == session
+                ):
+                    return self._read_greeting(payload)
+        said = f" It said: {self._log[-1]!r}" if self._log else ""
+        raise EquipmentError(
+            f"no satloop node answers on {self.target} within {deadline_s:g} s; for a board run "
+            f"`satloop flash {self.target}`, and on a Pi start `satloop-node`.{said}"
+        )
+
+    def _read_greeting(self, payload: bytes) -> Greeting:
+        mend = f"run `satloop flash {self.target}`, or install this version's wheel on the Pi"
+        if payload[0] != VERSION:
+            raise EquipmentError(
+                f"the node on {self.target} speaks protocol {payload[0]}, and this host "
+                f"protocol {VERSION}; {mend}"
+            )
+        try:
+            boot_id, ring_bytes, *names = loads(payload[channel.HEADER_BYTES :])[:5]
+            if ring_bytes >= channel.MIN_RING_BYTES:
+                return Greeting(VERSION, int(boot_id), int(ring_bytes), *map(str, names))
+        except (ValueError, TypeError, KeyError):
+            pass
+        raise EquipmentError(f"the greeting on {self.target} makes no sense; {mend}")
+
+    def _payloads(self, data: bytes) -> list[bytes]:
+        if not data:
+            return []
+        payloads, discarded = self._deframer.feed(data)
+        for piece in discarded:
+            if b"\n" in piece:  # which no frame holds
+                self._note(b" ".join(_TEXT.findall(piece)).decode())
+            else:
+                self.damaged += 1
+        return [payload for payload in payloads if len(payload) >= channel.HEADER_BYTES]
+
+    def _note(self, text: str) -> None:
+        self._log += [line.rstrip()[:500] for line in text.splitlines() if line.strip()]
+        del self._log[:-_MAX_LOG_LINES]
+
+    def _read(self, timeout_s: float) -> bytes:
+        try:
+            return self.line.read(timeout_s)
+        except OSError:
+            self._lose("has gone")
+
+    def _write(self, data: bytes) -> None:
+        try:
+            if data:
+                self.line.write(self._damage(data))
+        except OSError:
+            self._lose("has gone")
+
+    def _damage(self, data: bytes) -> bytes:
+        if not (self.corruption and data and self._noise.random() < self.corruption):
+            return data
+        at = self._noise.randrange(len(data))
+        # Lose a byte or change one; never into Ctrl-C, which would rightly stop a board.
+        changed = self._noise.choice([b"", bytes([data[at] ^ 0x10 | 0x80])])
+        return data[:at] + changed + data[at + 1 :]
+
+    def _lose(self, how: str) -> NoReturn:
+        self._note(self.line.last_words())
+        words = f": {self._log[-1].strip()}" if self._log else ""
+        self.close()
+        raise NodeLost(f"{self.name} ({self.target}) {how}{words}")

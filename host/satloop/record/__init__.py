@@ -1,0 +1,26 @@
+"""What a run leaves on disk: its folder, its summary and its MCAP record."""
+
+from satloop.record.folder import (
+    RECORD,
+    REPORT,
+    SUMMARY,
+    check_folder,
+    make_folder,
+    read_summary,
+    write_summary,
+)
+from satloop.record.reader import Record
+from satloop.record.writer import RecordWriter, Schema
+
+__all__ = [
+    "RECORD",
+    "REPORT",
+    "SUMMARY",
+    "Record",
+    "RecordWriter",
+    "Schema",
+    "check_folder",
+    "make_folder",
+    "read_summary",
+    "write_summary",
+]

@@ -1,0 +1,95 @@
+"""Write run.mcap: JSON channels with schemas, which Foxglove and PlotJuggler open."""
+
+import json
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from mcap.writer import Writer
+
+from satloop.errors import InputError
+from satloop_node import __version__
+
+RECORD_FORMAT = 1
+HEADER = "satloop"
+_FLUSH_INTERVAL_S = 1.0  # the most wall time that a killed run loses
+
+_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=str).encode
+
+
+@dataclass(frozen=True)
+class Schema:
+    """`fields` maps a name to a JSON type, such as "number", "number[]" or "base64"."""
+
+    name: str
+    fields: Mapping[str, str]
+
+    def json_schema(self) -> dict[str, Any]:
+        properties = {name: _json_type(kind) for name, kind in self.fields.items()}
+        return {"title": self.name, "type": "object", "properties": properties}
+
+
+def _json_type(kind: str) -> dict[str, Any]:
+    if kind.endswith("[]"):
+        return {"type": "array", "items": _json_type(kind[:-2])}
+    if kind == "base64":
+        return {"type": "string", "contentEncoding": "base64"}
+    # Foxglove rejects a list of types, so a value that may be missing is left out, never null.
+    return {"type": kind}
+
+
+class RecordWriter:
+    def __init__(self, path: Path, header: Mapping[str, Any]) -> None:
+        """`header` says what ran: at least `kind` and `scenario`."""
+        self._path = path
+        try:
+            self._file = path.open("xb")
+        except OSError as error:
+            raise InputError(f"{path}: cannot be created: {error.strerror}") from None
+        self._writer = Writer(self._file, chunk_size=2**18, enable_data_crcs=True)
+        self._schemas: dict[str, int] = {}
+        self._channels: dict[str, int] = {}
+        self._writer.start(library=f"satloop {__version__}")
+        self._writer.add_metadata(HEADER, {"json": _encode({"format": RECORD_FORMAT, **header})})
+        self.flush()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def write(self, topic: str, schema: Schema, time_s: float, message: Mapping[str, Any]) -> None:
+        channel = self._channels.get(topic) or self._register(topic, schema)
+        time_ns = round(time_s * 1e9)
+        try:
+            self._writer.add_message(channel, time_ns, _encode(message).encode(), time_ns)
+            if time.monotonic() > self._flush_at:
+                self.flush()
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
+
+    def flush(self) -> None:
+        self._writer.flush()
+        self._flush_at = time.monotonic() + _FLUSH_INTERVAL_S
+
+    def close(self) -> None:
+        if not self._file.closed:
+            try:
+                with self._file:
+                    self._writer.finish()
+            except OSError as error:
+                raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
+
+    def _register(self, topic: str, schema: Schema) -> int:
+        if schema.name not in self._schemas:
+            text = _encode(schema.json_schema()).encode()
+            self._schemas[schema.name] = self._writer.register_schema(
+                schema.name, "jsonschema", text
+            )
+        self._channels[topic] = self._writer.register_channel(
+            topic, "json", self._schemas[schema.name]
+        )
+        return self._channels[topic]

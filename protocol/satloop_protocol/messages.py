@@ -1,0 +1,138 @@
+"""Every message: an array of its kind and its fields. satloop.cddl names the fields."""
+
+from satloop_protocol import ProtocolError
+from satloop_protocol.codec import FLOAT32_ARRAY, Tag
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    Message = list[Any]
+
+MAX_HORIZON = 64
+MAX_NODES = 250
+BID_SCALE = 10_000  # costs travel as integers, so that float32 and float64 nodes tie alike
+PPM = 1_000_000
+
+# Between nodes. The first field is the satellite that the message is about.
+STATE = 1
+STATUS = 2
+PLAN = 3
+BEACON = 4
+OFFER = 5
+BID = 6
+AWARD = 7
+ACK = 8
+RESIGN = 9
+REVOKE = 10
+
+RADIO = 16  # to a node, a frame heard; from it, a frame to send
+
+# To a node.
+TABLES = 17
+CONFIGURE = 18
+SAMPLE = 19
+REFERENCE = 20
+CPU = 21
+SOLVE = 22
+QUERY = 23
+# In real time, from a node to itself. The host records them, and sends them in a replay.
+MEASURED = 24
+SOLVED = 25
+
+# From a node.
+THRUST = 32
+ACCEPTED = 33
+DETECTED = 34
+HEARD = 35
+CANCELLED = 36
+TASKS = 37
+SOLUTION = 38
+COUNTERS = 39
+REFUSED = 40
+
+# Why an actuator holds an auction (DETECTED), and why a node gives a task back (RESIGN).
+LOW_BUFFER = 0
+NO_BEACON = 1
+NO_FIRST_PLAN = 2
+REBOOTED = 3
+RELEASED = 4
+NO_ROOM = 5
+NOT_MINE = 6
+
+# One letter a field; a capital also allows null.
+#   n 0 to 255    u unsigned    i signed    b bytes    t text    m map
+#   a three floats    s six floats    v up to MAX_HORIZON times three floats
+NETWORK = {
+    STATE: "nus",
+    STATUS: "nuNuuv",
+    PLAN: "nuunv",
+    BEACON: "nu",
+    OFFER: "nuunsSvb",
+    BID: "nunuUUUN",
+    AWARD: "nunuUNunSv",
+    ACK: "nu",
+    RESIGN: "nun",
+    REVOKE: "nu",
+}
+INPUTS = {
+    RADIO: "b",
+    TABLES: "nb",
+    CONFIGURE: "m",
+    SAMPLE: "us",
+    REFERENCE: "s",
+    CPU: "uu",
+    SOLVE: "sn",
+    QUERY: "",
+    MEASURED: "uu",
+    SOLVED: "",
+}
+# A node also reports the network messages that never leave it, so the host sees them all.
+OUTPUTS = {
+    RADIO: "b",
+    THRUST: "uann",
+    ACCEPTED: "nuu",
+    DETECTED: "n",
+    HEARD: "nnuUUUN",
+    CANCELLED: "",
+    TASKS: "biu",
+    SOLUTION: "vunut",
+    COUNTERS: "uuU",
+    REFUSED: "t",
+}
+
+_PLAIN = {"b": bytes, "t": str, "m": dict}
+_ARRAY_BYTES = {"a": 12, "s": 24}
+
+
+def fits(value: "Any", letter: str) -> bool:
+    """Whether a value is what a letter of the tables above asks for."""
+    kind = type(value)
+    if letter < "a":
+        return value is None or fits(value, letter.lower())
+    if kind is int:
+        if letter == "n":
+            return bool(0 <= value < 256)
+        return (letter == "i" or (letter == "u" and value >= 0)) and -1 <= value >> 40 <= 0
+    if kind is Tag:
+        if value.tag != FLOAT32_ARRAY or type(value.value) is not bytes:
+            return False
+        size = len(value.value)
+        if letter == "v":
+            return size % 12 == 0 and size <= 12 * MAX_HORIZON
+        return size == _ARRAY_BYTES.get(letter)
+    return kind is _PLAIN.get(letter)
+
+
+def check(message: "Any", table: dict[int, str]) -> None:
+    """Raise ProtocolError unless the message is of a kind in `table`, and well-formed."""
+    if type(message) is not list or not message or type(message[0]) is not int:
+        raise ProtocolError("not a message")
+    shape = table.get(message[0])
+    if shape is None or len(message) != len(shape) + 1:
+        raise ProtocolError("unknown message")
+    index = 0
+    for letter in shape:
+        index += 1
+        if not fits(message[index], letter):
+            raise ProtocolError("bad field")

@@ -1,0 +1,40 @@
+"""Radio frames: a fixed header that a relay reads and rewrites, then CBOR messages."""
+
+import struct
+
+from satloop_protocol import VERSION, ProtocolError
+from satloop_protocol.codec import dumps, loads
+from satloop_protocol.messages import NETWORK, check
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from satloop_protocol.messages import Message
+
+MAC_BYTES = 11  # the DW1000's own header and checksum
+MAX_FRAME_BYTES = 1023 - MAC_BYTES
+_HEADER = "<BBHBB"
+_HEADER_BYTES = 6
+
+
+def pack(origin: int, sequence: int, hop_limit: int, messages: "list[Message]") -> bytes:
+    return struct.pack(_HEADER, VERSION, origin, sequence, 0, hop_limit) + dumps(messages)
+
+
+def header(frame: bytes) -> tuple[int, ...]:
+    """Origin, sequence number, how often the frame has been relayed, and its hop limit."""
+    if not _HEADER_BYTES < len(frame) <= MAX_FRAME_BYTES or frame[0] != VERSION:
+        raise ProtocolError("not a radio frame")
+    return struct.unpack_from(_HEADER, frame)[1:]
+
+
+def relayed(frame: bytes) -> bytes:
+    return frame[:4] + bytes((frame[4] + 1,)) + frame[5:]
+
+
+def unpack(frame: bytes) -> "list[Message]":
+    messages = loads(frame[_HEADER_BYTES:])
+    if type(messages) is not list:
+        raise ProtocolError("not a list of messages")
+    for message in messages:
+        check(message, NETWORK)
+    return messages
