@@ -18,7 +18,6 @@ def command(
     from rich.console import Console
     from rich.table import Table
 
-    from satloop.constellation.synthesis import effort, synthesize
     from satloop.errors import InputError
     from satloop.scenario import FormationScenario, load_scenario
 
@@ -30,6 +29,10 @@ def command(
         )
     if out.is_file() and Path(scenario).is_file() and out.samefile(scenario):
         raise InputError(f"{out} is the scenario itself; give --out another file")
+
+    # Numba takes a second to load, which bad input need not wait for.
+    from satloop.constellation.synthesis import effort, synthesize
+
     window = synthesize(loaded, start_s)
     window.save(out)
 

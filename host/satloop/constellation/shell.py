@@ -49,6 +49,13 @@ class Shell:
         )
         self._raan = math.tau * plane / walker.planes
 
+        u, raan, i = self._latitude, self._raan, self.inclination_rad
+        node = np.stack([np.cos(raan), np.sin(raan), np.zeros_like(raan)], axis=1)
+        apex = np.stack([-node[:, 1] * cos_i, node[:, 0] * cos_i, node[:, 2] + math.sin(i)], axis=1)
+        cos_u, sin_u = np.cos(u)[:, None], np.sin(u)[:, None]
+        self._place = a * (cos_u * node + sin_u * apex)
+        self._quarter_on = a * (cos_u * apex - sin_u * node)
+
     @property
     def orbit_period_s(self) -> float:
         """The Keplerian period."""
@@ -56,10 +63,16 @@ class Shell:
 
     def angles(self, time_s: float) -> tuple[Floats, Floats]:
         """Each satellite's nominal u and Ω, not wrapped."""
-        anchor, elapsed_s = self.anchor, time_s - self.anchor.time_s
-        latitude = (anchor.latitude_argument_rad + self.latitude_rate_radps * elapsed_s) % math.tau
-        raan = (anchor.raan_rad + self.raan_rate_radps * elapsed_s) % math.tau
+        latitude, raan = self._turned(time_s)
         return self._latitude + latitude, self._raan + raan
+
+    def _turned(self, time_s: float) -> tuple[float, float]:
+        """How far the whole pattern has turned, within its planes and about the pole."""
+        anchor, elapsed_s = self.anchor, time_s - self.anchor.time_s
+        return (
+            (anchor.latitude_argument_rad + self.latitude_rate_radps * elapsed_s) % math.tau,
+            (anchor.raan_rad + self.raan_rate_radps * elapsed_s) % math.tau,
+        )
 
     def elements(self, time_s: float) -> Floats:
         """The nominal mean elements, satellites x 6."""
@@ -70,12 +83,10 @@ class Shell:
 
     def positions(self, time_s: float) -> Floats:
         """The nominal mean positions in the inertial frame, satellites x 3, in metres."""
-        u, raan = self.angles(time_s)
-        cos_u, sin_u, cos_raan, sin_raan = np.cos(u), np.sin(u), np.cos(raan), np.sin(raan)
-        across = sin_u * math.cos(self.inclination_rad)
-        x, y = cos_u * cos_raan - across * sin_raan, cos_u * sin_raan + across * cos_raan
-        z = sin_u * math.sin(self.inclination_rad)
-        return self.semi_major_axis_m * np.stack([x, y, z], axis=1)
+        latitude, raan = self._turned(time_s)
+        cos, sin = math.cos(raan), math.sin(raan)
+        in_plane = math.cos(latitude) * self._place + math.sin(latitude) * self._quarter_on
+        return in_plane @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
 
     def fit_anchor(
         self, time_s: float, elements: Floats, present: NDArray[np.bool_] | None = None

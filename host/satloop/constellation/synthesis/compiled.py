@@ -10,12 +10,13 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
 from satloop.constellation.graph import Flags, Indices, OutNeighbours, out_neighbours
 from satloop.constellation.shell import Floats
 from satloop.constellation.synthesis import kernel
-from satloop.constellation.synthesis.kernel import COPY, THREE, Round, Scratch
+from satloop.constellation.synthesis.kernel import SIX, THREE, Round, Scratch
 from satloop.constellation.synthesis.plain import solve_column
 from satloop.constellation.synthesis.problem import Problem, Step
 from satloop.constellation.synthesis.rows import LANES
@@ -23,6 +24,7 @@ from satloop.constellation.synthesis.window import Window
 
 _UNITS_PER_TASK = 200
 """With fewer, handing a task to a thread costs more than it saves."""
+_STEPS_PER_ORDER = 10
 
 
 class _Stage(NamedTuple):
@@ -34,7 +36,6 @@ class _Stage(NamedTuple):
     """Whose copies of this step reach each unit."""
     first_copy: Indices
     tracked: Indices
-    order: Indices
     inputs: Floats
     weights: Floats
     """Those of the step after this one, whose P this round computes."""
@@ -61,8 +62,10 @@ def solve(problem: Problem, threads: int = 1) -> Window:
     with ThreadPoolExecutor(threads) as pool:
         for index in range(control.horizon - 1, -1, -1):
             now = _round(stage, buffers[index % 2])
-            tasks = iter(np.array_split(stage.order, 1 if threads == 1 else 4 * threads))
-            work = partial(_work, tasks, stage, now, later, senders, sound)
+            if (control.horizon - 1 - index) % _STEPS_PER_ORDER == 0:
+                order = _near_ones_together(problem, index)
+                tasks = np.array_split(order, 1 if threads == 1 else 4 * threads)
+            work = partial(_work, iter(tasks), stage, now, later, senders, sound)
             helpers = [pool.submit(work) for _ in range(threads - 1)]
             earlier = _stage(problem, index - 1) if index else stage
             work()
@@ -87,7 +90,7 @@ def _work(
 ) -> None:
     """One thread's share of a round: it takes tasks until none is left."""
     scratch = _scratch(now, later, int(np.diff(senders.starts).max()))
-    given = now, later, senders.starts, senders.members, stage.inputs, stage.weights
+    given = now, later, senders.starts, senders.members, stage.weights
     for units in tasks:
         kernel.advance(units, *given, scratch, sound)
 
@@ -100,12 +103,12 @@ def _stage(problem: Problem, index: int) -> _Stage:
     degrees = np.diff(out.starts)
     first_copy = np.zeros_like(out.starts)
     np.cumsum(degrees * (degrees + 1) // 2, out=first_copy[1:])
-    tracked = np.bincount(out_neighbours(step.neighbours).members, minlength=len(degrees))
+    tracked = (step.neighbours >= 0) @ np.ones(step.neighbours.shape[1], np.int32)
 
     to_state = np.linalg.matrix_power(problem.transition, index + 1)
     from_state = np.linalg.inv(to_state)
-    inputs = np.zeros((len(degrees), 6, LANES))
-    np.matmul(scale * from_state, step.input_matrices, out=inputs[:, :, :3])
+    inputs = _aligned(len(degrees) * SIX)
+    _multiply(scale * from_state, step.input_matrices, inputs.reshape(-1, 6, LANES))
     weights = np.zeros((2, 6, LANES))
     weights[:, :, :6] = to_state.T @ [problem.own_weight, problem.link_weight] @ to_state
     return _Stage(
@@ -113,9 +116,8 @@ def _stage(problem: Problem, index: int) -> _Stage:
         out,
         senders,
         first_copy,
-        tracked.astype(np.int32),
-        _near_ones_together(problem, index),
-        inputs.ravel(),
+        tracked,
+        inputs,
         weights.ravel(),
         -scale * from_state @ problem.transition,
     )
@@ -124,15 +126,10 @@ def _stage(problem: Problem, index: int) -> _Stage:
 def _near_ones_together(problem: Problem, index: int) -> Indices:
     """An order in which a unit finds its neighbours' copies still in the processor's cache."""
     shell = problem.shell
-    if ORDER == 0:
-        return np.arange(shell.satellites, dtype=np.int32)
     x, y, z = shell.positions(problem.start_s + index * problem.control.period_s).T
-    sectors = math.sqrt(shell.satellites) / ORDER
+    sectors = math.sqrt(shell.satellites) / 4
     sector = np.floor(np.arctan2(y, x) / math.tau * sectors)
     return np.argsort(sector + z / (3 * shell.semi_major_axis_m)).astype(np.int32)
-
-
-ORDER = 5
 
 
 def _aligned(size: int) -> Floats:
@@ -156,15 +153,16 @@ class _Buffer:
 
 def _round(stage: _Stage, buffer: _Buffer) -> Round:
     out, copies = stage.out, int(stage.first_copy[-1])
-    block = buffer.take(copies * COPY + out.members.size * THREE)
+    block = buffer.take(copies * SIX + out.members.size * THREE)
     return Round(
         out.starts,
         out.members,
         stage.tracked,
+        stage.inputs,
         stage.first_copy,
-        block[: copies * COPY],
+        block[: copies * SIX],
         np.empty(copies, np.int32),
-        block[copies * COPY :],
+        block[copies * SIX :],
     )
 
 
@@ -173,7 +171,7 @@ def _scratch(now: Round, later: Round, most_senders: int) -> Scratch:
     satellites = now.tracked.size
     members, theirs = int(np.diff(now.starts).max()), int(np.diff(later.starts).max())
     size = min(satellites, members * theirs) + 1
-    offers = most_senders * theirs * (theirs + 1) // 2 + 2
+    slots = min(most_senders * theirs * (theirs + 1), size * (size + 1)) // 2 + 1
 
     def indices(count: int) -> Indices:
         return np.empty(count, np.int32)
@@ -183,11 +181,11 @@ def _scratch(now: Round, later: Round, most_senders: int) -> Scratch:
         place=indices(size),
         reach=indices(members),
         missing=indices(size),
-        tallies=indices(2 * size * size),
-        offers=indices(3 * offers),
         slots=indices(size * size),
-        curvatures=_aligned(min(offers, size * size + 2) * 2 * LANES),
-        slopes=_aligned(members * size * THREE),
+        tallies=indices(4 * slots),
+        estimates=_aligned(slots * SIX),
+        curvatures=_aligned(slots * THREE),
+        slopes=_aligned((members * size + 1) * THREE),
         sums=_aligned(size * THREE),
         system=_aligned(members * (members + 1) * THREE),
     )
@@ -196,22 +194,36 @@ def _scratch(now: Round, later: Round, most_senders: int) -> Scratch:
 def _solve_guarded(unit: int, now: Round) -> None:
     """Solve for one unit's gains again, from its copies, with the plain version's guard."""
     first, last = now.starts[unit : unit + 2]
-    members = last - first
-    copies = now.copies.reshape(-1, COPY)[now.first_copy[unit] : now.first_copy[unit + 1]]
-    b, a = np.tril_indices(members)
-    curvature, slopes = np.zeros((members, members, 3, 3)), np.zeros((members, members, THREE))
-    curvature[a, b] = copies[:, kernel.BOTH : kernel.BOTH + 9].reshape(-1, 3, 3)
-    curvature[b, a] = curvature[a, b].swapaxes(1, 2)
-    slopes[a, b] = copies[:, kernel.LEFT : kernel.RIGHT]
-    slopes[b, a] = copies[:, kernel.RIGHT : kernel.BOTH]
-    slope = slopes[:, np.searchsorted(now.members[first:last], unit)].reshape(-1, LANES)
-    gains = solve_column(curvature.swapaxes(1, 2).reshape(3 * members, -1), slope)
-    now.gains[first * THREE : last * THREE] = -gains.ravel()
+    members = now.members[first:last]
+    copies = now.copies.reshape(-1, 6, LANES)[
+        now.first_copy[unit] : now.first_copy[unit + 1], :, :6
+    ]
+    b, a = np.tril_indices(len(members))
+    cost = np.zeros((len(members), len(members), 6, 6))
+    cost[a, b], cost[b, a] = copies, copies.swapaxes(1, 2)
+    inputs = now.inputs.reshape(-1, 6, LANES)[members, :, :3]
+    slopes = inputs.swapaxes(1, 2)[:, None] @ cost
+    curvature = (slopes @ inputs).swapaxes(1, 2).reshape(3 * len(members), -1)
+    gains = solve_column(curvature, slopes[:, np.searchsorted(members, unit)].reshape(-1, 6))
+    now.gains[first * THREE : last * THREE].reshape(-1, LANES)[:, :6] = -gains
 
 
 def _deliver(stage: _Stage, now: Round, window: Window, index: int) -> None:
     receivers = stage.out.members, stage.out.columns
-    blocks = now.gains.reshape(-1, 3, LANES)[:, :, :6] @ stage.to_gain
+    blocks = np.empty((now.members.size, 6, 3))
+    _multiply(stage.to_gain.T, now.gains.reshape(-1, 3, LANES).swapaxes(1, 2), blocks)
     blocks[~stage.step.gain_arrives[receivers]] = 0
     window.neighbours[index] = stage.step.neighbours
-    window.gains[index][receivers] = blocks
+    window.gains[index][receivers] = blocks.swapaxes(1, 2)
+
+
+@numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def _multiply(matrix: Floats, blocks: Floats, products: Floats) -> None:
+    """A 6 x 6 matrix times each 6 x 3 block. BLAS would wake threads that spin against ours."""
+    for block in range(len(blocks)):
+        for row in range(6):
+            for column in range(3):
+                total = 0.0
+                for k in range(6):
+                    total += matrix[row, k] * blocks[block, k, column]
+                products[block, row, column] = total

@@ -6,8 +6,7 @@ P̂ is the estimate from the neighbours' copies. Eq. 12 of Pedroso 2022 then fac
     Y(r,q) = B'(r)ᵀP̂(r,q) + F'(r,q) + Σ over l of B'(r)ᵀP̂(r,l)B'(l) · F'(l,q)
     P(p,q) = G'(p,q) + P̂(p,q) + Σ over l of P̂(p,l)B'(l) · F'(l,q) + Σ over r of F'(r,p)ᵀ Y(r,q)
 
-The maker of a copy multiplies it by B once, for all its readers, so every product here has an
-inner size of 3.
+Every sum here is of products with an inner size of 3, the number of inputs.
 """
 
 from typing import NamedTuple
@@ -27,14 +26,12 @@ from satloop.constellation.synthesis.rows import (
 )
 
 THREE, SIX = 3 * LANES, 6 * LANES
-# A copy is P(p,q), then B(p)ᵀP(p,q), B(q)ᵀP(q,p), and the nine numbers of B(p)ᵀP(p,q)B(q).
-LEFT, RIGHT, BOTH, COPY = SIX, SIX + THREE, SIX + 2 * THREE, SIX + 2 * THREE + 2 * LANES
-_UNKNOWN = 2**31 - 1
 _SUSPECT_PIVOT = 0.75
 """No pivot is under 1 while P is positive semidefinite."""
 
-_compile = numba.njit(cache=True, nogil=True, error_model="numpy")
-_part = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# Nothing here allocates, and counting references to two dozen arrays took a seventh of the time.
+_compile = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+_part = numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class Round(NamedTuple):
@@ -45,6 +42,8 @@ class Round(NamedTuple):
     """out(s), as far as s has heard."""
     tracked: Indices
     """The size of in(s)."""
+    inputs: Floats
+    """B of each satellite."""
     first_copy: Indices
     copies: Floats
     """For the a-th and b-th members, a ≤ b, at `first_copy[s] + b(b + 1)/2 + a`."""
@@ -63,13 +62,14 @@ class Scratch(NamedTuple):
     reach: Indices
     """How many local numbers the members up to this one have taken."""
     missing: Indices
-    tallies: Indices
-    """For each pair: the least loss of its copies, and how many have that loss."""
-    offers: Indices
     slots: Indices
-    """For each pair: where `curvatures` has it, plus 1 if transposed. 0, a zero block, if not."""
+    """For each (r,l): twice the slot of its estimate, plus 1 if r > l. Slot 0 is for unknowns."""
+    tallies: Indices
+    """For each slot: r, l, the least loss of their copies, and how many have that loss."""
+    estimates: Floats
+    """For each slot, the sum of those copies."""
     curvatures: Floats
-    """B'(r)ᵀP̂(r,l)B'(l)."""
+    """For each slot, B'(r)ᵀP̂(r,l)B'(l)."""
     slopes: Floats
     """B'(r)ᵀP̂(r,q), for each member q."""
     sums: Floats
@@ -95,68 +95,68 @@ def _number(s: int, now: Round, later: Round, work: Scratch) -> int:
 
 
 @_part  # type: ignore[untyped-decorator]
-def _estimate(
-    s: int, size: int, now: Round, later: Round, starts: Indices, senders: Indices, work: Scratch
-) -> None:
-    """Average the copies with the least loss, and only the parts of them that will be needed."""
-    members, own = now.starts[s + 1] - now.starts[s], now.first_copy[s]
+def _collect(
+    s: int, size: int, later: Round, starts: Indices, senders: Indices, work: Scratch
+) -> int:
+    """Sum the copies with the least loss for each pair in reach. Returns the slots in use."""
     for pair in range(size * size):
-        work.tallies[2 * pair], work.slots[pair] = _UNKNOWN, 0
-    for block in range(members * size):
-        store(zeros(3), work.slopes, block * THREE, LANES)
-    for copy in range(own, now.first_copy[s + 1]):
-        store(zeros(6), now.copies, copy * COPY, LANES)
-
-    offered = 0
+        work.slots[pair] = 0
+    used = 1
     for sender in range(starts[s], starts[s + 1]):
         k = senders[sender]
         first = later.starts[k]
         for b in range(later.starts[k + 1] - first):
-            column = work.local[later.members[first + b]]
+            l = later.members[first + b]  # noqa: E741
+            column = work.local[l]
             for a in range(b + 1 if column >= 0 else 0):
-                row = work.local[later.members[first + a]]
-                if row >= 0:
-                    copy, tally = later.first_copy[k] + b * (b + 1) // 2 + a, row * size + column
-                    loss, least = later.losses[copy], work.tallies[2 * tally]
-                    work.tallies[2 * tally] = min(loss, least)
-                    equals = work.tallies[2 * tally + 1] * (loss >= least) + (loss <= least)
-                    work.tallies[2 * tally + 1] = equals
-                    work.offers[offered], work.offers[offered + 1] = row, column
-                    work.offers[offered + 2] = copy
-                    offered += 3
-
-    free = 2 * LANES
-    for offer in range(0, offered, 3):
-        row, column, copy = work.offers[offer], work.offers[offer + 1], work.offers[offer + 2]
-        pair = row * size + column
-        if later.losses[copy] != work.tallies[2 * pair]:
-            continue
-        share, source = 1.0 / work.tallies[2 * pair + 1], copy * COPY
-        store(zeros(2), work.curvatures, free, LANES)
-        new = work.slots[pair] == 0
-        at = free if new else work.slots[pair]
-        free += 2 * LANES * new
-        work.slots[column * size + row], work.slots[pair] = at + 1, at
-        both = add_scaled(load(2, work.curvatures, at), share, load(2, later.copies, source + BOTH))
-        store(both, work.curvatures, at, LANES)
-
-        a, b = work.place[row], work.place[column]
-        if b >= 0:
-            at, part = (b * size + row) * THREE, load(3, later.copies, source + LEFT)
-            store(add_scaled(load(3, work.slopes, at), share, part), work.slopes, at, LANES)
-        if a >= 0 and a != b:
-            at, part = (a * size + column) * THREE, load(3, later.copies, source + RIGHT)
-            store(add_scaled(load(3, work.slopes, at), share, part), work.slopes, at, LANES)
-        if a >= 0 and b >= 0:
-            at, cost = (own + b * (b + 1) // 2 + a) * COPY, load(6, later.copies, source)
-            store(add_scaled(load(6, now.copies, at), share, cost), now.copies, at, LANES)
+                r = later.members[first + a]
+                row = work.local[r]
+                if row < 0:
+                    continue
+                copy = later.first_copy[k] + b * (b + 1) // 2 + a
+                loss, cost = later.losses[copy], load(6, later.copies, copy * SIX)
+                slot = work.slots[row * size + column] >> 1
+                if slot == 0:
+                    slot, used = used, used + 1
+                    work.slots[column * size + row] = 2 * slot + 1
+                    work.slots[row * size + column] = 2 * slot
+                    work.tallies[4 * slot], work.tallies[4 * slot + 1] = r, l
+                elif loss > work.tallies[4 * slot + 2]:
+                    continue
+                elif loss == work.tallies[4 * slot + 2]:
+                    work.tallies[4 * slot + 3] += 1
+                    total = add_scaled(load(6, work.estimates, slot * SIX), 1, cost)
+                    store(total, work.estimates, slot * SIX)
+                    continue
+                work.tallies[4 * slot + 2], work.tallies[4 * slot + 3] = loss, 1
+                store(cost, work.estimates, slot * SIX)
+    return used
 
 
 @_part  # type: ignore[untyped-decorator]
-def _propagate(
-    s: int, size: int, now: Round, later: Round, inputs: Floats, weights: Floats, work: Scratch
-) -> None:
-    """Turn the unit's P̂(p,q) into P(p,q), and set up Eq. 11 with it."""
+def _estimate(members: int, size: int, used: int, later: Round, work: Scratch) -> None:
+    """Turn each sum into the mean P̂, and multiply that by B' on one side and on both."""
+    for block in range(members * size):
+        store(zeros(3), work.slopes, block * THREE)
+    for slot in range(1, used):
+        r, l = work.tallies[4 * slot], work.tallies[4 * slot + 1]  # noqa: E741
+        row, column = work.local[r], work.local[l]
+        a, b = work.place[row], work.place[column]
+        share = 1.0 / work.tallies[4 * slot + 3]
+        cost = add_scaled(zeros(6), share, load(6, work.estimates, slot * SIX))
+        store(cost, work.estimates, slot * SIX)
+        if a >= 0:
+            right = add_product(zeros(3), later.inputs, l * SIX, 1, LANES, transpose(cost))
+            store(right, work.slopes, (a * size + column) * THREE)
+        at = (b * size + row if b >= 0 else members * size) * THREE  # the last block is spare
+        store(add_product(zeros(3), later.inputs, r * SIX, 1, LANES, cost), work.slopes, at)
+        both = add_product(zeros(3), work.slopes, at, LANES, 1, load(6, later.inputs, l * SIX))
+        store(both, work.curvatures, slot * THREE)
+
+
+@_part  # type: ignore[untyped-decorator]
+def _propagate(s: int, size: int, now: Round, later: Round, weights: Floats, work: Scratch) -> None:
+    """Compute the unit's copies of P(p,q), and set up Eq. 11 with them."""
     first, members = now.starts[s], now.starts[s + 1] - now.starts[s]
     for b in range(members):
         q = now.members[first + b]
@@ -165,22 +165,23 @@ def _propagate(
             y, missing = load(3, work.slopes, (b * size + row) * THREE), 0
             for entry in of_q:
                 slot = work.slots[row * size + work.local[later.members[entry]]]
-                flip, gain = slot & 1, load(3, later.gains, entry * THREE)
-                y = add_product(y, work.curvatures, slot - flip, 3 - 2 * flip, 1 + 2 * flip, gain)
+                at, flip = (slot >> 1) * THREE, (slot & 1) * (LANES - 1)
+                gain = load(3, later.gains, entry * THREE)
+                y = add_product(y, work.curvatures, at, LANES - flip, 1 + flip, gain)
                 missing += slot == 0
-            store(y, work.sums, row * THREE, LANES)
+            store(y, work.sums, row * THREE)
             work.missing[row] = missing
         missing_squares = 0
         for entry in of_q:
             row = work.local[later.members[entry]]
             y = add_scaled(load(3, work.sums, row * THREE), 1, load(3, later.gains, entry * THREE))
-            store(y, work.sums, row * THREE, LANES)
+            store(y, work.sums, row * THREE)
             missing_squares += work.slots[row * size + row] == 0
 
         for a in range(b + 1):
             p, copy = now.members[first + a], now.first_copy[s] + b * (b + 1) // 2 + a
-            at = copy * COPY
-            cost, links, loss = load(6, now.copies, at), 0, 0
+            slot = work.slots[work.local[p] * size + work.local[q]] >> 1
+            cost, links, loss = load(6, work.estimates, slot * SIX), 0, 0
             for entry in of_q:
                 slope = (a * size + work.local[later.members[entry]]) * THREE
                 gain = load(3, later.gains, entry * THREE)
@@ -199,20 +200,19 @@ def _propagate(
                 cost = add_scaled(add_scaled(load(6, weights, 0), 0.5, cost), 0.5, transpose(cost))
             cost = add_scaled(cost, links, load(6, weights, SIX))
 
-            left = add_product(zeros(3), inputs, p * SIX, 1, LANES, cost)
-            right = add_product(zeros(3), inputs, q * SIX, 1, LANES, transpose(cost))
-            store(cost, now.copies, at, LANES)
-            store(left, now.copies, at + LEFT, LANES)
-            store(right, now.copies, at + RIGHT, LANES)
-            both = add_product(zeros(3), now.copies, at + LEFT, LANES, 1, load(6, inputs, q * SIX))
-            store(both, now.copies, at + BOTH, 3)
+            store(cost, now.copies, copy * SIX)
             now.losses[copy] = loss
 
-            store(both, work.system, (a * (members + 1) + b) * THREE, LANES)
+            at = (a * (members + 1) + b) * THREE
+            left = add_product(zeros(3), now.inputs, p * SIX, 1, LANES, cost)
+            store(left, work.system, at)
+            both = add_product(zeros(3), work.system, at, LANES, 1, load(6, now.inputs, q * SIX))
+            store(both, work.system, at)
             if q == s:
-                store(left, work.system, (a * (members + 1) + members) * THREE, LANES)
+                store(left, work.system, (a * (members + 1) + members) * THREE)
             elif p == s:
-                store(right, work.system, (b * (members + 1) + members) * THREE, LANES)
+                right = add_product(zeros(3), now.inputs, q * SIX, 1, LANES, transpose(cost))
+                store(right, work.system, (b * (members + 1) + members) * THREE)
 
 
 @_part  # type: ignore[untyped-decorator]
@@ -248,14 +248,14 @@ def _solve(first: int, members: int, system: Floats, gains: Floats) -> bool:
             for c in range(a + 1, min(b + 1, members)):
                 at, above = c * width + b * THREE, a * width + c * THREE
                 reduced = add_product(load(3, system, at), system, above, 1, LANES, scaled)
-                store(reduced, system, at, LANES)
-            store(scaled, system, a * width + b * THREE, LANES)
+                store(reduced, system, at)
+            store(scaled, system, a * width + b * THREE)
     for a in range(members - 1, -1, -1):
         gain = load(3, system, a * width + members * THREE)
         for b in range(members - 1, a, -1):
             below = load(3, gains, (first + b) * THREE)
             gain = add_product(gain, system, a * width + b * THREE, LANES, 1, below)
-        store(gain, gains, (first + a) * THREE, LANES)
+        store(gain, gains, (first + a) * THREE)
     return sound
 
 
@@ -266,22 +266,22 @@ def advance(
     later: Round,
     starts: Indices,
     senders: Indices,
-    inputs: Floats,
     weights: Floats,
     work: Scratch,
     sound: Flags,
 ) -> None:
     """Fill the copies, losses and gains of `units` in `now`.
 
-    The copies of `senders[starts[s] : starts[s + 1]]` have reached unit s. `inputs` holds each
-    B, and `weights` the own weight and the link weight. Where `sound` comes back false, the
+    The copies of `senders[starts[s] : starts[s + 1]]` have reached unit s. `weights` holds the own
+    weight and the link weight. Where `sound` comes back false, the
     unit's gains need the guard of `plain.solve_column`.
     """
     for s in units:
         first, last = now.starts[s], now.starts[s + 1]
         size = _number(s, now, later, work)
-        _estimate(s, size, now, later, starts, senders, work)
-        _propagate(s, size, now, later, inputs, weights, work)
+        used = _collect(s, size, later, starts, senders, work)
+        _estimate(last - first, size, used, later, work)
+        _propagate(s, size, now, later, weights, work)
         sound[s] = _solve(first, last - first, work.system, now.gains)
         for member in range(first, last):
             p = now.members[member]

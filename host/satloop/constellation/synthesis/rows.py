@@ -72,17 +72,17 @@ def _load(_: Any, count: Any, array: Any, at: Any) -> Any:
     return Rows(count.literal_value)(count, array, types.intp), build
 
 
-def _store(_: Any, rows: Any, array: Any, at: Any, stride: Any) -> Any:
-    """store(rows, array, at, stride). Rows less than LANES apart overwrite each other's ends."""
+def _store(_: Any, rows: Any, array: Any, at: Any) -> Any:
+    """store(rows, array, at): the reverse of `load`."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = _address(context, builder, array, args[1], args[2])
         for index, row in enumerate(cgutils.unpack_tuple(builder, args[0])):
-            offset = builder.mul(args[3], cgutils.intp_t(index))
+            offset = cgutils.intp_t(index * LANES)
             builder.store(row, _row_address(builder, first, offset), align=8)
         return context.get_dummy_value()
 
-    return types.none(rows, array, types.intp, types.intp), build
+    return types.none(rows, array, types.intp), build
 
 
 def _add_scaled(_: Any, total: Any, scalar: Any, rows: Any) -> Any:
