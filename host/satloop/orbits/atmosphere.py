@@ -1,0 +1,62 @@
+"""NRLMSISE-00 density, driven by the space weather record that ships with brahe."""
+
+from datetime import UTC, datetime, timedelta
+from functools import cache, lru_cache
+from typing import Any
+
+import brahe
+import erfa
+import numpy as np
+import pymsis
+from numpy.typing import NDArray
+
+from satloop.errors import InputError
+
+_MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
+
+
+@cache
+def _record() -> Any:
+    return brahe.FileSpaceWeatherProvider.from_default_file()
+
+
+@lru_cache(maxsize=4)
+def _indices(day: int) -> tuple[float, float, float]:
+    """The F10.7 of the day before, its 81-day mean, and the daily Ap."""
+    record, noon = _record(), day + 0.5
+    flux = record.get_f107_observed(noon - 1)
+    return flux, record.get_f107_obs_avg81(noon), record.get_ap_daily(noon)
+
+
+class Atmosphere:
+    """The air from `epoch` on. Raises InputError unless the whole span has recorded weather."""
+
+    def __init__(self, epoch: datetime, duration_s: float) -> None:
+        first = _MJD_ZERO + timedelta(days=_record().mjd_min() + 1)
+        last = _MJD_ZERO + timedelta(days=_record().mjd_last_observed())
+        if epoch < first or duration_s > (last - epoch).total_seconds():
+            raise InputError(
+                f"There is no recorded space weather for {duration_s:g} s from orbit.epoch = "
+                f"{epoch:%Y-%m-%d %H:%M}: the record covers {first:%Y-%m-%d} to {last:%Y-%m-%d}. "
+                "Choose an epoch in that span, or an orbit.model without drag."
+            )
+        self._epoch = epoch.astimezone(UTC)
+
+    def density(self, earth_fixed_m: NDArray[np.float64], time_s: float) -> NDArray[np.float64]:
+        """Mass density in kg/m³ at each row of Earth-fixed positions."""
+        now = self._epoch + timedelta(seconds=time_s)
+        flux, mean_flux, ap = _indices((now - _MJD_ZERO).days)
+        longitude, latitude, height_m, _ = erfa.ufunc.gc2gd(erfa.WGS84, earth_fixed_m)
+        count = len(earth_fixed_m)
+        # pymsis downloads any index that it is not handed.
+        air = pymsis.calculate(
+            np.full(count, np.datetime64(now.replace(tzinfo=None), "s")),
+            np.degrees(longitude),
+            np.degrees(latitude),
+            np.maximum(height_m / 1e3, 0.0),
+            np.full(count, flux),
+            np.full(count, mean_flux),
+            np.full((count, 7), ap),
+            version=0,
+        )
+        return np.asarray(air.reshape(count, -1)[:, 0], dtype=np.float64)
