@@ -43,11 +43,11 @@ def _tabulate(coefficients: NDArray[np.float64]) -> Field:
 
 
 @cache
-def j2_field() -> Field:
+def j2_field(j2: float = J2) -> Field:
     """A point mass and the equatorial bulge."""
     coefficients = np.zeros((3, 3, 2))
     coefficients[0, 0, 0] = 1.0
-    coefficients[2, 0, 0] = -J2 / sqrt(5)
+    coefficients[2, 0, 0] = -j2 / sqrt(5)
     return _tabulate(coefficients)
 
 

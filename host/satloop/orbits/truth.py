@@ -124,6 +124,14 @@ class J2Model:
         return states
 
 
+class TwoBodyModel(J2Model):
+    """A point mass alone."""
+
+    def __init__(self, spacecraft: Spacecraft | None = None) -> None:
+        super().__init__(spacecraft)
+        self.field = j2_field(0.0)
+
+
 class FullModel(J2Model):
     """A 24 x 24 field, drag, sunlight with shadow, and the Sun, Moon, Venus, Mars and Jupiter.
 
