@@ -27,8 +27,10 @@ typedef struct {
     uint32_t dropped_bytes;
     uint32_t blocks_written;
     uint32_t reset_cause;
+    uint32_t stage;
 } probes_t;
 
+enum { STAGE_OFF, STAGE_LISTENING, STAGE_HAS_IDLED };
 enum { RESET_SOFT, RESET_POWER_ON, RESET_HARD, RESET_WATCHDOG };
 
 extern settings_t settings;
@@ -57,6 +59,7 @@ void serial_init(void);
 void on_usart1(void);
 
 // flash.c
+extern const mp_obj_type_t flash_type;
 void flash_mount(void);
 
 // main.c

@@ -57,6 +57,10 @@ void on_systick(void) {
 
 // May return early. The flag closes the gap between the caller's last look and the sleep.
 void clock_sleep(uint32_t timeout_ms) {
+    if (probes.stage != STAGE_HAS_IDLED) {
+        probes.stage = STAGE_HAS_IDLED;
+        host_publish_probes();
+    }
     uint32_t state = interrupts_off();
     if (!clock_woken && timeout_ms) {
         set_alarm(MIN(timeout_ms, LONGEST_SLEEP_MS));

@@ -55,9 +55,18 @@ static const mp_rom_map_elem_t flash_methods_table[] = {
     { MP_ROM_QSTR(MP_QSTR_ioctl), MP_ROM_PTR(&control_obj) },
 };
 static MP_DEFINE_CONST_DICT(flash_methods, flash_methods_table);
-static MP_DEFINE_CONST_OBJ_TYPE(
-    flash_type, MP_QSTR_Flash, MP_TYPE_FLAG_NONE, locals_dict, &flash_methods);
 static const mp_obj_base_t flash = { &flash_type };
+
+// pyb.Flash(start=0), which on a real board is the volume without its partition table.
+static mp_obj_t flash_new(const mp_obj_type_t *type, size_t n_args, size_t n_kw, const mp_obj_t *args) {
+    if (n_args != 0 || n_kw != 1 || args[0] != MP_OBJ_NEW_QSTR(MP_QSTR_start) || mp_obj_get_int(args[1])) {
+        mp_raise_ValueError(MP_ERROR_TEXT("only Flash(start=0) is emulated"));
+    }
+    return MP_OBJ_FROM_PTR(&flash);
+}
+
+MP_DEFINE_CONST_OBJ_TYPE(
+    flash_type, MP_QSTR_Flash, MP_TYPE_FLAG_NONE, make_new, flash_new, locals_dict, &flash_methods);
 
 static void create_file(FATFS *filesystem, const char *name, const char *text) {
     FIL file;
@@ -76,8 +85,8 @@ void flash_mount(void) {
         f_mkfs(&fat->fatfs, FM_FAT | FM_SFD, 0, scratch, sizeof scratch);
         f_mount(&fat->fatfs);
         fat->blockdev.flags &= ~MP_BLOCKDEV_FLAG_NO_FILESYSTEM;
-        create_file(&fat->fatfs, "boot.py", "# Runs first at every boot.\r\nimport machine\r\nimport pyb\r\n");
-        create_file(&fat->fatfs, "main.py", "# Runs after boot.py.\r\n");
+        create_file(&fat->fatfs, "boot.py", "# boot.py -- runs first.\r\nimport machine\r\nimport pyb\r\n");
+        create_file(&fat->fatfs, "main.py", "# main.py -- runs next.\r\n");
     }
     mp_obj_t root = MP_OBJ_NEW_QSTR(MP_QSTR__slash_flash);
     mp_vfs_mount(2, (mp_obj_t[]) {MP_OBJ_FROM_PTR(fat), root}, (mp_map_t *)&mp_const_empty_map);

@@ -1,4 +1,4 @@
-// As much of the `pyb` module as a node's start-up uses: LED and usb_mode.
+// As much of the `pyb` module as satloop uses: Flash, LED and usb_mode.
 
 #include "board.h"
 #include "py/runtime.h"
@@ -69,6 +69,7 @@ static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(usb_mode_obj, 0, 1, usb_mode);
 
 static const mp_rom_map_elem_t pyb_globals_table[] = {
     { MP_ROM_QSTR(MP_QSTR___name__), MP_ROM_QSTR(MP_QSTR_pyb) },
+    { MP_ROM_QSTR(MP_QSTR_Flash), MP_ROM_PTR(&flash_type) },
     { MP_ROM_QSTR(MP_QSTR_LED), MP_ROM_PTR(&led_type) },
     { MP_ROM_QSTR(MP_QSTR_usb_mode), MP_ROM_PTR(&usb_mode_obj) },
 };

@@ -28,6 +28,8 @@ void serial_init(void) {
     USART1_CR1 = CR1_RECEIVE_WITH_INTERRUPT;
     NVIC_ISER1 = 1 << (USART1_IRQ - 32);
     (void)USART1_DR; // makes QEMU look at the pty again after a reset
+    probes.stage = STAGE_LISTENING;
+    host_publish_probes();
 }
 
 static void receive(uint8_t byte) {

@@ -6,7 +6,9 @@ import struct
 import subprocess
 import tempfile
 import termios
+import time
 import tty
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Self
@@ -16,8 +18,11 @@ from satloop.errors import EquipmentError, InputError
 
 TICKS_PERIOD = 1 << 30
 _BLOCK_BYTES = 512
-_PROBES = struct.Struct("<4I")  # probes_t in boards/stm32-qemu/board.h
+_PROBES = struct.Struct("<5I")  # probes_t in boards/stm32-qemu/board.h
 _POWER_ON_RESET = 1
+_OFF, _LISTENING, _HAS_IDLED = range(3)
+_QEMU_START_S = 60.0
+_BOOT_S = 2.0  # a main.py that is still busy after this may never sleep
 
 
 class Probes(NamedTuple):
@@ -71,7 +76,7 @@ class Emulator:
         self.close()
 
     def start(self, cut_at_write: int = 0) -> Self:
-        """Plug the board in and power it, unless it runs. What is sent while it boots is kept.
+        """Plug the board in, power it and let it boot, unless it runs.
 
         With `cut_at_write`, power fails instead of that flash block write, counted from 1.
         """
@@ -80,6 +85,13 @@ class Emulator:
         self.power_cut()
         try:
             self._power_on(cut_at_write)
+            if not self._reaches(_LISTENING, _QEMU_START_S):
+                raise EquipmentError(
+                    f"QEMU did not start the board: {self.last_words() or 'it said nothing'}. "
+                    "Install QEMU 7.2 or later, and run `satloop emulate --install` again."
+                )
+            # Ctrl-C means nothing until main.py runs, and mpremote sends only one.
+            self._reaches(_HAS_IDLED, _BOOT_S)
         except BaseException:
             self.close()
             raise
@@ -125,6 +137,16 @@ class Emulator:
         fd = self._files[name].fileno()
         return os.pread(fd, os.fstat(fd).st_size, 0)
 
+    def _reaches(self, stage: int, patience_s: float) -> bool:
+        deadline = time.monotonic() + patience_s
+        while True:
+            hopeless = not self.alive() or time.monotonic() > deadline
+            if _PROBES.unpack(self._read("probes"))[-1] >= stage:
+                return True
+            if hopeless:
+                return False
+            time.sleep(0.005)
+
     def _power_on(self, cut_at_write: int) -> None:
         if not self._files:
             # Nameless files, so that even a killed run leaves none behind.
@@ -132,7 +154,7 @@ class Emulator:
                 self._files[name] = tempfile.TemporaryFile()  # noqa: SIM115
             os.pwrite(self._files["flash"].fileno(), self._first_filesystem, 0)
         flash, probes = self._files["flash"].fileno(), self._files["probes"].fileno()
-        os.pwrite(probes, _PROBES.pack(0, 0, 0, _POWER_ON_RESET), 0)
+        os.pwrite(probes, _PROBES.pack(0, 0, 0, _POWER_ON_RESET, _OFF), 0)
         board_end = self._plug_in()
         # settings_t in boards/stm32-qemu/board.h
         settings = (
@@ -170,6 +192,15 @@ class Emulator:
         self._processes.enter_context(process)
         self._processes.callback(process.kill)
         return process
+
+
+def flashed_emulator(
+    count_instructions: bool = False, *, include: Sequence[Path] = (), **options: Any
+) -> Emulator:
+    """An `Emulator`, not yet started, that boots into the node of the installed firmware."""
+    from satloop.boards.preflashed import flashed_filesystem  # which needs this module
+
+    return Emulator(count_instructions, filesystem=flashed_filesystem(include), **options)
 
 
 def _qemu_command(

@@ -27,13 +27,13 @@ def cache_folder() -> Path:
 
 @contextmanager
 def making(product: Path, patience_s: float) -> Iterator[Path]:
-    """Yield a draft path that becomes `product` on success, one process at a time.
+    """Yield a draft path that becomes `product` on success, one process to a folder.
 
     Whoever had to wait finds `product` there, and may leave the draft unwritten.
     """
     try:
         product.parent.mkdir(parents=True, exist_ok=True)
-        lock = product.with_suffix(".lock").open("w")
+        lock = (product.parent / "lock").open("w")
     except OSError as error:
         raise EquipmentError(
             f"cannot write to the cache {product.parent}: {error.strerror}. "

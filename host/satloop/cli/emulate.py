@@ -32,6 +32,7 @@ def command(
 ) -> None:
     """Start an emulated STM32F405 with no satloop on it, and print its serial port."""
     from satloop.boards import toolchain
+    from satloop.boards.discovery import announced
     from satloop.boards.emulator import Emulator
 
     if install:
@@ -40,7 +41,7 @@ def command(
         return
     if micropython:
         raise InputError("--micropython names the source to build from. Add --install.")
-    with Emulator(count_instructions, heap_kib=heap_kib) as board:
+    with Emulator(count_instructions, heap_kib=heap_kib) as board, announced(board.port):
         print(board.port, flush=True)
         if sys.stdout.isatty():
             print(f"Next, in another terminal: satloop flash {board.port}\nCtrl-C unplugs it.")

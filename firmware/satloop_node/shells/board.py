@@ -1,0 +1,50 @@
+"""The shell for an STM32: the REPL's serial line, the LED and the watchdog."""
+
+import sys
+import time
+
+import machine
+import pyb
+
+from satloop_node.device import CONNECTED, FLYING, WAITING
+from satloop_node.shells.loop import serve
+
+# The LED's pattern for each state: one bit for each eighth of a second, lowest first.
+_PATTERNS = {WAITING: 0b00000001, CONNECTED: 0b01010101, FLYING: 0b11111110}
+
+
+class _Panel:
+    """Shows the node's state, and feeds the watchdog for as long as the loop turns."""
+
+    def __init__(self, watchdog_ms: int) -> None:
+        # Where there are several, the port keeps LED 1 to show flash writes.
+        try:
+            self.led = pyb.LED(2)
+        except ValueError:
+            self.led = pyb.LED(1)
+        self.watchdog: "machine.WDT | None" = None
+        self._watchdog_ms = watchdog_ms
+
+    def show(self, state: int) -> None:
+        eighth = time.ticks_ms() >> 7 & 7  # type: ignore[operator]
+        if _PATTERNS[state] >> eighth & 1:
+            self.led.on()
+        else:
+            self.led.off()
+        if self.watchdog:
+            self.watchdog.feed()
+        elif self._watchdog_ms and state == FLYING:
+            self.watchdog = machine.WDT(timeout=self._watchdog_ms)
+
+
+def run(ring_bytes: int, watchdog_ms: int = 0) -> None:
+    """Serve the host until Ctrl-C. A watchdog is armed by the first run, never at boot."""
+    panel = _Panel(watchdog_ms)
+    try:
+        serve(sys.stdin.buffer, sys.stdout.buffer, ring_bytes, panel.show)
+    except KeyboardInterrupt:
+        if panel.watchdog:
+            # Only a reset stops it, and one now is better than one in the middle of an upload.
+            machine.reset()
+    finally:
+        panel.led.off()

@@ -1,0 +1,155 @@
+"""Work out what a flash must change on a board, without changing anything."""
+
+import hashlib
+import itertools
+import math
+from dataclasses import dataclass, field
+
+from satloop.boards import packs, startup
+from satloop.boards.fat import Volume
+from satloop.boards.image import PACKAGES, Image
+from satloop.boards.repl import BoardError, Repl
+from satloop.errors import EquipmentError
+
+_FOLDER = -1  # the size that the agent gives for one
+_ENTRY_BYTES = 32
+
+
+@dataclass
+class Changes:
+    """Paths are from the folder that the board boots from."""
+
+    table_blocks: dict[int, bytes] = field(default_factory=dict)  # see fat.py
+    backup: dict[str, bytes] = field(default_factory=dict)
+    remove: list[str] = field(default_factory=list)
+    make_lib: bool = False
+    write: dict[str, bytes] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+class Survey:
+    """The board's files, each asked for once."""
+
+    def __init__(self, repl: Repl, root: str) -> None:
+        self._repl, self._root = repl, root
+        self._known: dict[str, tuple[int, str] | None] = {}
+
+    def changes_for(self, image: Image, main: bytes, replace_main: bool) -> Changes:
+        changes = Changes()
+        wanted = {f"lib/{path}": code for path, code in image.files.items()}
+        self._refuse_shadows(image)
+        stale = [path for path in self._our_packs() if path not in wanted]
+        changes.write = {path: code for path, code in wanted.items() if not self._has(path, code)}
+        if self._is_replaceable("boot.py"):
+            if not self._has("boot.py", startup.boot_script()):
+                changes.write["boot.py"] = startup.boot_script()
+        elif "MSC" in (self._repl.call("usb_mode") or ""):
+            changes.notes.append(
+                "Your boot.py was kept. Add pyb.usb_mode('VCP') to it, to switch the USB drive off."
+            )
+        if not self._is_replaceable("main.py"):
+            self._back_up_main(changes, replace_main)
+        if stale or changes.write or not self._has("main.py", main):
+            # main.py goes first and returns last, so that half an image never starts.
+            changes.write["main.py"] = main
+            changes.remove = [p for p in ["main.py", *stale, *changes.write] if self._describe(p)]
+            changes.remove = list(dict.fromkeys(changes.remove))
+            changes.make_lib = not self._describe("lib")
+            self._make_room(changes)
+        return changes
+
+    def _describe(self, path: str) -> tuple[int, str] | None:
+        if path not in self._known:
+            self._known[path] = self._repl.call("describe", f"{self._root}/{path}")
+        return self._known[path]
+
+    def _size(self, path: str) -> int:
+        return (self._describe(path) or (0, ""))[0]
+
+    def _has(self, path: str, content: bytes) -> bool:
+        return self._describe(path) == (len(content), hashlib.sha256(content).hexdigest())
+
+    def _is_replaceable(self, script: str) -> bool:
+        return not self._size(script) or startup.is_replaceable(self._read(script))
+
+    def _read(self, path: str) -> bytes:
+        if self._size(path) == _FOLDER:
+            raise self._in_the_way(path)
+        return self._repl.read(f"{self._root}/{path}")
+
+    def _our_packs(self) -> list[str]:
+        names = self._repl.call("names_in", f"{self._root}/lib") if self._describe("lib") else []
+        paths = [f"lib/{name.decode(errors='replace')}" for name in names]
+        ours = tuple(f"lib/{package}." for package in PACKAGES)
+        return [path for path in paths if path.startswith(ours) and path.endswith(packs.SUFFIX)]
+
+    def _refuse_shadows(self, image: Image) -> None:
+        """Refuse whatever an import would find before it finds the image."""
+        shadows = [name + end for name in image.importable for end in ("", ".py", ".mpy")]
+        shadows += [f"lib/{name}{end}" for name in image.importable for end in ("", ".py")]
+        for path in shadows:
+            if self._describe(path):
+                raise self._in_the_way(path)
+        if self._describe("lib") and self._size("lib") != _FOLDER:
+            raise self._in_the_way("lib")
+
+    def _in_the_way(self, path: str) -> EquipmentError:
+        return EquipmentError(
+            f"{self._repl.port}: {f'{self._root}/{path}'!r} on the board is in the way of the "
+            "image. Save it with `mpremote cp`, and remove it with `mpremote rm -r`."
+        )
+
+    def _back_up_main(self, changes: Changes, allowed: bool) -> None:
+        if not allowed:
+            raise EquipmentError(
+                f"{self._repl.port}: the board's main.py is not satloop's. "
+                "Add --replace-main to replace it; a copy then stays on the board."
+            )
+        theirs = self._read("main.py")
+        names = itertools.chain(["main.bak"], (f"main{n}.bak" for n in itertools.count(2)))
+        name = next(each for each in names if not self._size(each) or self._has(each, theirs))
+        if not self._has(name, theirs):
+            changes.backup[name] = theirs
+        changes.notes.append(f"Your main.py is now {name}.")
+
+    def _make_room(self, changes: Changes) -> None:
+        cluster_bytes, _, _, free, *_ = self._repl.call("os.statvfs", self._root)
+
+        def clusters(sizes: list[int]) -> int:
+            return sum(math.ceil(size / cluster_bytes) for size in sizes)
+
+        # The copy of main.py is made before anything is removed.
+        first = clusters([len(content) for content in changes.backup.values()])
+        then = clusters([len(content) for content in changes.write.values()])
+        then += clusters([self._listing_growth(changes)])
+        then -= clusters([self._size(path) for path in changes.remove])
+        short = first + max(then, 0) - free
+        if short > 0:
+            short -= self._reclaim(changes, free)
+        if short > 0:
+            raise EquipmentError(
+                f"{self._repl.port}: the image needs {short * cluster_bytes} bytes more than "
+                f"{self._root} has free. Remove files of yours with `mpremote rm`, "
+                "or include fewer modules."
+            )
+
+    def _listing_growth(self, changes: Changes) -> int:
+        """The most bytes that lib/ itself can gain. The root's listing has a fixed size."""
+        new = [p for p in changes.write if p.startswith("lib/") and not self._describe(p)]
+        # A name takes one entry, and one more for each 13 letters; . and .. take one each.
+        entries = sum(1 + math.ceil(len(path.removeprefix("lib/")) / 13) for path in new)
+        return (entries + 2 * changes.make_lib) * _ENTRY_BYTES
+
+    def _reclaim(self, changes: Changes, free: int) -> int:
+        try:
+            volume = Volume(lambda number: bytes(self._repl.call("read_block", number)))
+        except (BoardError, ValueError):  # littlefs, which leaks nothing, or no raw access
+            return 0
+        # Touch the table only if it is the mounted one, and is read as the board reads it.
+        if self._root != "/flash" or volume.free_clusters() != free:
+            return 0
+        lost = volume.lost_clusters()
+        if lost:
+            changes.table_blocks = volume.table_without(lost)
+            changes.notes.append(f"Won back {len(lost)} blocks that a power cut had left in use.")
+        return len(lost)

@@ -1,0 +1,78 @@
+"""Compile Python source to MicroPython's .mpy format with mpy-cross."""
+
+import ast
+import subprocess
+import tempfile
+from pathlib import Path
+
+from satloop.errors import EquipmentError, InputError
+
+ARCHITECTURE = "armv7emsp"  # a Cortex-M4 with a single-precision FPU
+MPY_VERSION = (6, 3)  # what MicroPython has loaded since 1.23
+_DEADLINE_S = 60
+
+
+def compiler_version() -> str:
+    """mpy-cross's account of itself, once it is known to write the format that boards load."""
+    answer = _run(["--version"]).stdout.strip()
+    if "mpy v{}.{}".format(*MPY_VERSION) not in answer:
+        raise EquipmentError(
+            f"mpy-cross writes another format than the boards load ({answer}). "
+            "Run `pip install 'mpy-cross>=1.24,<1.30'`."
+        )
+    return answer
+
+
+def compile_module(source: bytes, origin: Path) -> bytes:
+    """Tracebacks will give the name of `origin` and the lines of `source`."""
+    with tempfile.TemporaryDirectory(prefix="satloop-mpy-") as scratch:
+        copy, compiled = Path(scratch) / "module.py", Path(scratch) / "module.mpy"
+        copy.write_bytes(source)
+        done = _run([f"-march={ARCHITECTURE}", "-s", origin.name, "-o", str(compiled), str(copy)])
+        if done.returncode:
+            cause = " ".join(done.stderr.replace(str(copy), origin.name).splitlines()[-2:]).strip()
+            raise InputError(f"{origin}: MicroPython cannot compile this: {cause}")
+        return compiled.read_bytes()
+
+
+def lean_source(source: str) -> str:
+    """The source with blank lines for what only tools read, whose names would cost heap."""
+    lines = source.split("\n")
+    statements = ast.parse(source).body
+    kept = [node for each in statements if not _is_for_tools(each) for node in ast.walk(each)]
+    names_in_use = {node.id for node in kept if isinstance(node, ast.Name)}
+    for statement in filter(_is_for_tools, statements):
+        if isinstance(statement, ast.Assign) and ast.unparse(statement.targets[0]) in names_in_use:
+            continue
+        for index in range(statement.lineno - 1, statement.end_lineno or 0):
+            lines[index] = ""
+    return "\n".join(lines)
+
+
+def _is_for_tools(statement: ast.stmt) -> bool:
+    match statement:
+        case ast.Assign(targets=[ast.Name(id="TYPE_CHECKING" | "__all__")]):
+            return True
+        case ast.If(test=ast.Name(id="TYPE_CHECKING"), orelse=[]):
+            return True
+        case ast.Expr(value=ast.Constant(value=str())):
+            return True
+    return False
+
+
+def _run(arguments: list[str]) -> subprocess.CompletedProcess[str]:
+    try:
+        import mpy_cross
+
+        mpy_cross.fix_perms()
+        return subprocess.run(
+            [mpy_cross.mpy_cross, *arguments],
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_DEADLINE_S,
+        )
+    except (ImportError, OSError, subprocess.TimeoutExpired) as error:
+        raise EquipmentError(
+            f"mpy-cross does not run: {error}. Run `pip install --force-reinstall mpy-cross`."
+        ) from error

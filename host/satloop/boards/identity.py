@@ -1,0 +1,54 @@
+"""What a board says of itself, and whether the image can run on it."""
+
+from dataclasses import dataclass
+
+from satloop.boards.compiler import MPY_VERSION
+from satloop.errors import EquipmentError
+
+OLDEST_MICROPYTHON = (1, 24, 0)  # before it, a Nucleo loses serial bytes while it writes flash
+_FPU_ARCHITECTURES = (7, 8)  # armv7emsp and armv7emdp
+_INSTALL = "Install MicroPython 1.24 or later for this board, from micropython.org/download."
+
+
+@dataclass(frozen=True)
+class Identity:
+    """The answer of `identify` in boards/agent.py."""
+
+    implementation: str
+    version: tuple[int, ...]
+    machine: str
+    mpy: int  # sys.implementation._mpy
+    search_path: list[str]
+
+    @property
+    def release(self) -> str:
+        return ".".join(map(str, self.version))
+
+    @property
+    def root(self) -> str:
+        """The folder that the board boots from: /flash, or /sd when a card is in."""
+        libraries = [path for path in self.search_path if path in ("/sd/lib", "/flash/lib")]
+        return libraries[0].removesuffix("/lib") if libraries else ""
+
+    def check(self, port: str) -> None:
+        if self.implementation != "micropython":
+            raise EquipmentError(f"{port} runs {self.implementation!r}. {_INSTALL}")
+        if self.version < OLDEST_MICROPYTHON:
+            raise EquipmentError(f"{port} has MicroPython {self.release}, too old. {_INSTALL}")
+        if self.mpy >> 10 & 15 not in _FPU_ARCHITECTURES:
+            raise EquipmentError(
+                f"{port} is {self.machine!r}, whose MicroPython runs no code for the FPU of a "
+                "Cortex-M4 or M7. Use an STM32F4; `satloop boards --profiles` lists the known ones."
+            )
+        loads = (self.mpy & 0xFF, self.mpy >> 8 & 3)
+        if loads != MPY_VERSION:
+            raise EquipmentError(
+                f"{port} has MicroPython {self.release}, which loads .mpy files of version "
+                "{}.{}, and the image is {}.{}. ".format(*loads, *MPY_VERSION)
+                + "Upgrade satloop, or install a MicroPython from 1.24 to 1.29."
+            )
+        if not self.root:
+            raise EquipmentError(
+                f"{port} is {self.machine!r} and has no filesystem at /flash. If it is an STM32, "
+                "reinstall MicroPython after a full erase; other chips are not supported."
+            )

@@ -1,0 +1,44 @@
+"""The filesystem of an emulated board just after `satloop flash`, kept so that runs start fast."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from satloop.boards import toolchain
+from satloop.boards.emulator import Emulator
+from satloop.boards.flashing import flash
+from satloop.boards.folders import cache_folder, making
+from satloop.boards.image import build_image, firmware_sources, read_extra
+
+_PATIENCE_S = 300
+_KEPT = 8
+_RECIPE = ("compiler.py", "image.py", "packs.py", "startup.py")
+
+
+def flashed_filesystem(include: Sequence[Path] = ()) -> bytes:
+    volume = cache_folder() / "flashed" / f"{_recipe_hash(include)}.fat"
+    with making(volume, _PATIENCE_S) as draft:
+        if volume.is_file():
+            return volume.read_bytes()
+        with Emulator() as board:
+            flash(board.port, build_image(include), patience_s=30)
+            content = board.read_filesystem()
+        draft.write_bytes(content)
+        # Every edit of the firmware makes a new one.
+        by_age = sorted(volume.parent.glob("*.fat"), key=lambda each: each.stat().st_mtime)
+        for old in by_age[:-_KEPT]:
+            old.unlink()
+    return content
+
+
+def _recipe_hash(include: Sequence[Path]) -> str:
+    """Of all that the image is made from, which is quicker to read than to compile."""
+    digest = hashlib.sha256(f"{toolchain.firmware_path().name} {version('mpy-cross')}".encode())
+    tools = [(name, Path(__file__).with_name(name)) for name in _RECIPE]
+    for name, file in [*firmware_sources(), *tools]:
+        digest.update(f"{name} {file.name}\0".encode() + file.read_bytes())
+    for file in include:
+        digest.update(os.fsencode(file.name) + b"\0" + read_extra(file))
+    return digest.hexdigest()[:16]

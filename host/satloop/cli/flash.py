@@ -1,0 +1,54 @@
+"""satloop flash"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from satloop.errors import InputError
+
+Include = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE.py", help="A module of yours to add, such as your own rules."),
+]
+WatchdogMs = Annotated[
+    int, typer.Option(help="Once a run has begun, reset a board that hangs this long; 0 is never.")
+]
+
+
+def command(
+    port: Annotated[str, typer.Argument(help="A serial port, or id:USB_SERIAL_NUMBER.")],
+    include: Include = None,
+    image: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Flash what `satloop image` wrote to this folder."),
+    ] = None,
+    replace_main: Annotated[
+        bool, typer.Option("--replace-main", help="Replace a main.py of yours, and keep a copy.")
+    ] = False,
+    watchdog_ms: WatchdogMs = 0,
+) -> None:
+    """Put the node firmware on an STM32F4 that runs MicroPython, and start it."""
+    from satloop.boards.flashing import flash
+    from satloop.boards.image import build_image, read_image
+    from satloop.cli._boards import plain
+
+    if image and include:
+        raise InputError("--image is already built. Give --include to `satloop image` instead.")
+    done = flash(
+        port,
+        read_image(image) if image else build_image(include or ()),
+        replace_main=replace_main,
+        watchdog_ms=watchdog_ms,
+        on_copy=lambda path, size_bytes: print(f"copy   {path} ({size_bytes} bytes)", flush=True),
+    )
+    for path in done.removed:
+        print(f"remove {plain(path)}")
+    for note in done.notes:
+        print(note)
+    copied = f"Copied and verified {len(done.copied)} files"
+    print(f"{copied}." if done.copied else "Copied 0 files: the board is up to date.")
+    print(
+        f"Node {plain(done.greeting.firmware)} answers on {done.port} "
+        f"({plain(done.machine)}, MicroPython {done.micropython})."
+    )

@@ -1,0 +1,112 @@
+import json
+
+import pytest
+
+from satloop.boards import startup
+from satloop.boards.compiler import lean_source
+from satloop.boards.image import build_image, read_image, write_image
+from satloop.errors import InputError
+from satloop.links import greet
+
+
+@pytest.fixture
+def folder(image, tmp_path):
+    write_image(image, tmp_path / "image")
+    return tmp_path / "image"
+
+
+def edit_index(folder, **changes):
+    index = folder / "package.json"
+    index.write_text(json.dumps(json.loads(index.read_text()) | changes))
+
+
+def test_lean_source_keeps_each_line_in_its_place():
+    source = '"""Doc."""\nTYPE_CHECKING = False\nif TYPE_CHECKING:\n    import typing\nx = 1\n'
+    assert lean_source(source) == "\n\n\n\nx = 1\n"
+
+
+def test_lean_source_keeps_a_guard_that_is_read_elsewhere():
+    source = "TYPE_CHECKING = False\nif not TYPE_CHECKING:\n    x = 1\n"
+    assert lean_source(source) == source
+
+
+def test_an_image_comes_back_from_its_folder(image, folder):
+    assert read_image(folder) == image
+
+
+def test_an_occupied_folder_is_left_alone(image, tmp_path):
+    (tmp_path / "main.py").write_text("mine")
+    with pytest.raises(InputError, match="not empty"):
+        write_image(image, tmp_path)
+    assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("main.py", "mine")]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"protocol": 99}, "speaks protocol 99"),
+        ({"format": 2}, "format 2 is newer"),
+        ({"sha256": {"../main.py": "0"}}, "sha256"),
+        ({"sha256": {}}, "does not list the firmware"),
+    ],
+)
+def test_an_unfit_image_is_refused(folder, changes, message):
+    edit_index(folder, **changes)
+    with pytest.raises(InputError, match=message):
+        read_image(folder)
+
+
+def test_a_damaged_image_is_refused(folder):
+    (folder / "lib" / "satloop_node.pack").write_bytes(b"")
+    with pytest.raises(InputError, match="not as it was built"):
+        read_image(folder)
+    (folder / "lib" / "satloop_node.pack").unlink()
+    with pytest.raises(InputError, match="holds no whole image"):
+        read_image(folder)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("my rules.py", b"", "rename it"),
+        ("Satloop_Node.py", b"", "is taken"),
+        ("main.py", b"", "is taken"),
+        ("rules.py", b"x = 1\ndef f(:\n", r"rules\.py.*line 2.*SyntaxError"),
+        ("rules.py", "x = 1".encode("utf-16"), "not UTF-8"),
+        ("absent.py", None, "No such file"),
+    ],
+)
+def test_an_unfit_module_is_refused(tmp_path, name, content, message):
+    if content is not None:
+        (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        build_image([tmp_path / name])
+
+
+@pytest.mark.parametrize(
+    ("script", "replaceable"),
+    [
+        (b"", True),
+        (b"# main.py -- put your code here!\r\n", True),
+        (b"# boot.py -- run on boot\r\nimport machine\r\nimport pyb\r\n#pyb.main('x')\r\n", True),
+        (startup.main_script(1024, 5000), True),
+        (startup.main_script(260) + b"print('mine')\n", False),
+        (b"# main.py -- put your code here!\r\nimport blink\r\n", False),
+        (b"# my_experiment()\n", False),
+        (b"\xff\xfe(", False),
+    ],
+)
+def test_only_a_script_with_nothing_of_the_users_is_replaceable(script, replaceable):
+    assert startup.is_replaceable(script) is replaceable
+
+
+@pytest.mark.board
+@pytest.mark.parametrize(
+    "steps", ["cp -r lib boot.py main.py :", "mip install package.json + cp boot.py main.py :"]
+)
+def test_stock_mpremote_installs_the_folder(board, satloop, mpremote, tmp_path, steps):
+    assert satloop("image", tmp_path).returncode == 0
+    done = mpremote("connect", board.port, *steps.split(), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    board.reboot()
+    assert greet(board.port).machine == "satloop-qemu with STM32F405"
