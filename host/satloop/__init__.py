@@ -1,1 +1,46 @@
-"""Hardware-in-the-loop toolkit for networked satellite control."""
+"""Hardware-in-the-loop toolkit for networked satellite control.
+
+The names below are the public API, which docs/api.md describes. Every submodule is internal.
+They are imported on first use, so that `satloop --help` and the pytest plugin cost nothing.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from satloop.errors import EquipmentError, InputError, SatloopError
+from satloop_node import __version__
+
+if TYPE_CHECKING:
+    from satloop.control.solve import solve
+    from satloop.formation.events import Event
+    from satloop.formation.simulation import Simulation
+    from satloop.runs import Result, run
+    from satloop.scenario import load_scenario
+
+_HOMES = {
+    "Event": "formation.events",
+    "Result": "runs",
+    "Simulation": "formation.simulation",
+    "load_scenario": "scenario",
+    "run": "runs",
+    "solve": "control.solve",
+}
+
+__all__ = [
+    "EquipmentError",
+    "Event",
+    "InputError",
+    "Result",
+    "SatloopError",
+    "Simulation",
+    "__version__",
+    "load_scenario",
+    "run",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'satloop' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"satloop.{_HOMES[name]}"), name)

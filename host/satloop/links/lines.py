@@ -208,7 +208,7 @@ class EmulatorLine(PortLine):
         from satloop.boards.emulator import flashed_emulator
 
         if self._emulator is None:
-            self._emulator = flashed_emulator(count_instructions=self._count_instructions)
+            self._emulator = flashed_emulator(self._count_instructions, include=self._include)
             self._emulator.start()
             self._attach(self._emulator.port)
 

@@ -4,9 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Collection
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from satloop.scenario.base import Invalid, Name, Section, suggest
 from satloop.scenario.faults import PLACEHOLDERS, Fault, Position, Velocity
@@ -197,6 +198,8 @@ class FormationScenario(Section):
     node: list[Node] = Field(min_length=1, max_length=MAX_NODES)
     wire: list[Wire] = Field([], max_length=MAX_NODES)
     fault: list[Fault] = Field([], max_length=10_000)
+
+    _folder: Path = PrivateAttr(Path())  # of its file, where `control.rules` is looked for
 
     @property
     def periods(self) -> int:

@@ -31,8 +31,29 @@ def load_scenario(source: "str | Path | Scenario", overrides: Overrides = ()) ->
     if isinstance(source, str | Path):
         path = _find(source)
         document = {"name": path.stem.strip("@ ").replace("=", "-")[:64], **read_toml(path)}
-        return from_document(document, str(source), overrides)
-    return from_document(to_document(source), source.name, overrides) if overrides else source
+        scenario, folder = from_document(document, str(source), overrides), path.parent.absolute()
+    elif overrides:
+        scenario = from_document(to_document(source), source.name, overrides)
+        folder = getattr(source, "_folder", Path())
+    else:
+        return source
+    if isinstance(scenario, FormationScenario):
+        scenario._folder = folder
+    return scenario
+
+
+def rules_file(scenario: FormationScenario) -> Path | None:
+    """The module that `control.rules` names: beside the scenario, or in the working folder."""
+    name = scenario.control.rules
+    if name is None:
+        return None
+    for folder in (scenario._folder, Path()):
+        if (folder / f"{name}.py").is_file():
+            return (folder / f"{name}.py").absolute()
+    raise InputError(
+        f"{scenario.name}: control.rules: there is no {name}.py; "
+        "put it beside the scenario file, or in the working folder"
+    )
 
 
 def load_formation(source: "str | Path | Scenario", overrides: Overrides = ()) -> FormationScenario:

@@ -1,0 +1,57 @@
+"""`satloop run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from satloop.cli import _options
+
+
+def command(
+    scenario: _options.Scenario,
+    seed: _options.Seed = None,
+    settings: _options.Settings = None,
+    targets: _options.Targets = None,
+    rig: _options.RigFile = None,
+    realtime: Annotated[
+        float | None,
+        typer.Option(metavar="SPEED", help="Let nodes run on their own clocks; 1 is wall time."),
+    ] = None,
+    initial_states: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A constellation's positions, velocities and masses."),
+    ] = None,
+    scheduler: _options.Scheduler = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Else a new folder under runs/.")
+    ] = None,
+) -> None:
+    """Fly a scenario, check it, and write its summary, record and report."""
+    from satloop import load_scenario, run
+    from satloop.views import terminal
+
+    loaded = load_scenario(scenario, settings or ())
+    console = terminal.make_console()
+    with terminal.progress_bar(console, loaded.name) as progress:
+        result = run(
+            loaded,
+            seed=seed,
+            targets=targets or (),
+            rig=rig,
+            realtime=realtime,
+            initial_states=initial_states,
+            scheduler=scheduler,
+            out=out or True,
+            progress=progress,
+            listener=lambda event: terminal.narrate(console, event),
+        )
+    if loaded.kind == "constellation":
+        from satloop.constellation.terminal import show
+
+        show(result.summary, console)
+    else:
+        terminal.show_summary(console, result.summary)
+    if result.folder:
+        console.print(f"Report: {result.folder / 'report.html'}", soft_wrap=True)
+    raise typer.Exit(0 if result.passed else 1)

@@ -1,0 +1,188 @@
+"""Joins the world, the medium, the nodes and the checks, and runs the periods."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from satloop.formation.agenda import CLOSE, DELIVERY, PERIOD, Agenda
+from satloop.formation.driver import Driver, Exchanges, Lockstep
+from satloop.formation.events import Events
+from satloop.formation.injector import Injector
+from satloop.formation.invariants import Invariants
+from satloop.formation.ledger import Ledger
+from satloop.formation.member import Member
+from satloop.formation.realtime import Realtime
+from satloop.formation.recording import Recording
+from satloop.formation.story import Story
+from satloop.formation.thrusters import Thruster
+from satloop.formation.world import World
+from satloop.links.commands import Message
+from satloop.radio.medium import Medium
+from satloop.scenario.formation import FormationScenario
+from satloop_protocol import ProtocolError, radio
+from satloop_protocol import messages as m
+from satloop_protocol.codec import vector
+
+_NEVER_US = 2**62
+_MAX_LOG_EVENTS = 1000  # for each node, so that a chatty one cannot fill the disk
+
+
+class Engine:
+    def __init__(
+        self, scenario: FormationScenario, world: World, members: list[Member], speed: float | None
+    ) -> None:
+        self.scenario = scenario
+        self.world = world
+        self.members = members
+        self.agenda = Agenda()
+        self.events = Events(self.agenda)
+        self.medium = Medium(scenario)
+        self.ledger = Ledger(scenario, members)
+        self.story = Story(self.ledger, self.agenda, self.events)
+        self.thrusters = [Thruster(loop) for loop in self.ledger.loops]
+        self.violations: list[dict[str, Any]] = []
+        self.sample_listeners: list[Callable[[dict[str, Any]], None]] = []
+        self.recording: Recording | None = None
+        self.finished = False
+        parts = (members, self.agenda, world, self)
+        self.driver: Driver = Lockstep(*parts) if speed is None else Realtime(*parts, speed)
+        self.injector = Injector(
+            scenario, self.agenda, self.events, self.driver, self.ledger, world, self.medium
+        )
+        self._invariants = Invariants(
+            scenario, self.ledger, self.medium, self.violate, speed is not None
+        )
+        self._sensors = [
+            members[scenario.nodes_with("sensor", name)[0]] for name in scenario.satellite_names
+        ]
+        self._period_us = 1000 * scenario.control.period_ms
+        self._periods = scenario.periods
+        self._violated: set[tuple[str, str | None, str | None]] = set()
+        self._log_events = [0] * len(members)
+
+    def start(self, boots: list[Exchanges]) -> None:
+        self.medium.place(self.world.states[:, :3])
+        self.agenda.add(0, PERIOD, self._begin_period)
+        self.agenda.add(_NEVER_US, PERIOD, self._end)
+        for fault in self.scenario.fault:
+            self.injector.add(fault)
+        self.driver.start(boots)
+
+    def violate(self, check: str, satellite: str | None, node: str | None, message: str) -> None:
+        """The first of each kind tells the cause; its echoes would only bury it."""
+        if (check, satellite, node) not in self._violated:
+            self._violated.add((check, satellite, node))
+            self.violations.append(
+                {
+                    "check": check,
+                    "time_s": round(self.agenda.now_s, 3),
+                    "satellite": satellite,
+                    "node": node,
+                    "message": message,
+                }
+            )
+            self.events.publish("violation", satellite, node, check=check, message=message)
+
+    def on_exchange(self, member: Member, sent: bytes, answer: bytes, boot: bool) -> None:
+        if self.recording:
+            self.recording.exchange(member.name, self.agenda.now_s, sent, answer, boot)
+
+    def on_outputs(self, member: Member, outputs: list[Message]) -> None:
+        for message in outputs:
+            if message[0] == m.RADIO:
+                self._transmit(member, message[1])
+            else:
+                self._watch(member, message)
+
+    def on_health(self, member: Member, cause: str | None = None) -> None:
+        self._publish_log(member)
+        if member.health == "crashed":
+            self.ledger.wipe(member)
+        elif member.health == "running" and self.agenda.now_us:
+            self.injector.on_boot()
+        details = {"health": member.health} | ({"cause": cause} if cause else {})
+        self.events.publish("health", None, member.name, **details)
+
+    def on_failure(self, member: Member, cause: str) -> None:
+        member.health = "crashed"
+        self.on_health(member, cause)
+        self.violate("node", None, member.name, cause)
+        self._end()
+
+    def _end(self) -> None:
+        self.finished = True
+
+    def _transmit(self, member: Member, frame: bytes) -> None:
+        try:
+            relayed = radio.header(frame)[2] > 0
+            messages = [] if relayed else radio.unpack(frame)
+        except ProtocolError as error:
+            self.on_failure(member, f"{member.name} sent a malformed radio frame ({error})")
+            return
+        for message in messages:
+            self._watch(member, message)
+        heard = [m.RADIO, frame]
+        for time_us, node in self.medium.transmit(member.index, frame, relayed, self.agenda.now_us):
+            self.agenda.add(time_us, DELIVERY, self.driver.tell, self.members[node], heard)
+
+    def _watch(self, member: Member, message: Message) -> None:
+        if message[0] in (m.STATE, m.STATUS):
+            return  # most of the traffic, and the host has the truth of both
+        loop = self.ledger.loop_of(member, message)
+        if loop is None:
+            return
+        self._invariants.check(member, loop, message, self.agenda.now_s)
+        self.story.note(member, loop, message)
+        self.ledger.note(member, loop, message)
+        if message[0] == m.THRUST:
+            self.thrusters[member.satellite].command(message, self.world.step)
+
+    def _begin_period(self) -> None:
+        world = self.world
+        self.medium.model.begin_period()
+        for member, state in zip(self._sensors, world.read_sensors(), strict=True):
+            self.driver.tell(member, [m.SAMPLE, world.step, vector(state)])
+        self.agenda.add((world.step + 1) * self._period_us, CLOSE, self._close_period)
+
+    def _close_period(self) -> None:
+        world = self.world
+        self._invariants.period_ended(world.step)
+        commands = [thruster.close_period(world.step) for thruster in self.thrusters]
+        samples = self._samples() if self.sample_listeners else []
+        self._publish_samples(samples, world.advance(commands).tolist())
+        self.medium.place(world.states[:, :3])
+        for member in self.members:
+            self._publish_log(member)
+        if world.step < self._periods:
+            self.agenda.add(world.step * self._period_us, PERIOD, self._begin_period)
+        else:
+            self._publish_samples(self._samples(), [[0.0] * 3] * len(commands))
+            self._end()
+
+    def _samples(self) -> list[dict[str, Any]]:
+        world, samples = self.world, []
+        rows = zip(world.states.tolist(), world.errors().tolist(), strict=True)
+        for (state, error), loop, thruster in zip(
+            rows, self.ledger.loops, self.thrusters, strict=True
+        ):
+            sample = {"t_s": world.time_s, "satellite": loop.name, "position_m": state[:3]}
+            sample |= {"error_m": error[:3], "error_mps": error[3:], "buffer": thruster.buffer}
+            if plan := loop.plan_for(world.step):
+                sample["horizon"] = plan.horizon
+                if loop.name not in self.story.auctions:
+                    sample["controller"] = self.story.controllers[loop.name]
+            samples.append(sample)
+        return samples
+
+    def _publish_samples(
+        self, samples: list[dict[str, Any]], thrust: Sequence[Sequence[float]]
+    ) -> None:
+        for sample, acceleration in zip(samples, thrust, strict=False):
+            sample["thrust_mps2"] = acceleration
+            for listener in self.sample_listeners:
+                listener(sample)
+
+    def _publish_log(self, member: Member) -> None:
+        for line in member.link.take_log():
+            self._log_events[member.index] += 1
+            if self._log_events[member.index] <= _MAX_LOG_EVENTS:
+                self.events.publish("log", None, member.name, text=line)

@@ -1,0 +1,105 @@
+"""What the host knows of the nodes, from watching what they send. It decides nothing."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from satloop.formation.member import Member
+from satloop.links.commands import Message
+from satloop.scenario.formation import FormationScenario
+from satloop_protocol import messages as m
+
+_INPUT_BYTES = 12
+_PLANS_KEPT = 16  # more than can be in flight: a frame is held for a few periods at most
+
+
+class Plan(NamedTuple):
+    node: int
+    epoch: int
+    start: int
+    inputs: bytes
+
+    @property
+    def horizon(self) -> int:
+        return len(self.inputs) // _INPUT_BYTES
+
+    def input_at(self, step: int) -> bytes:
+        """Empty if the plan does not cover the step."""
+        offset = _INPUT_BYTES * (step - self.start)
+        return self.inputs[offset : offset + _INPUT_BYTES] if offset >= 0 else b""
+
+
+@dataclass
+class Loop:
+    """One satellite's control loop."""
+
+    name: str
+    actuator: Member
+    awardee: int  # of the newest award, or the first controller
+    epoch: int = 0
+    sent: dict[tuple[int, int, int], bytes] = field(default_factory=dict)
+    accepted: list[Plan] = field(default_factory=list)  # that still bear on a step to come
+    buffer: int = 0  # as the actuator last reported
+
+    @property
+    def plan(self) -> Plan | None:
+        return self.accepted[-1] if self.accepted else None
+
+    def plan_for(self, step: int) -> Plan | None:
+        return next((plan for plan in reversed(self.accepted) if plan.start <= step), None)
+
+    def remaining(self, step: int) -> int:
+        """By our own count: the inputs that are left after that step."""
+        return max(0, self.plan.start + self.plan.horizon - step - 1) if self.plan else 0
+
+
+@dataclass
+class Cpu:
+    """One node's control tasks and load, as it last reported them."""
+
+    tasks: list[int] | None = None  # None until its first report after a boot
+    idle_ppm: int = 0
+    solve_ms: int = 0
+
+
+class Ledger:
+    def __init__(self, scenario: FormationScenario, members: list[Member]) -> None:
+        self.members = members
+        self.loops = [
+            Loop(
+                satellite.name,
+                members[scenario.nodes_with("actuator", satellite.name)[0]],
+                scenario.node_names.index(satellite.controller),
+            )
+            for satellite in scenario.satellite
+        ]
+        self.cpus = [Cpu() for _ in members]
+
+    def loop_of(self, member: Member, message: Message) -> Loop | None:
+        """The loop that a message is about; None if it names no satellite of ours."""
+        satellite = message[1] if message[0] in m.NETWORK else member.satellite
+        return self.loops[satellite] if satellite < len(self.loops) else None
+
+    def note(self, member: Member, loop: Loop, message: Message) -> None:
+        kind = message[0]
+        if kind == m.PLAN:
+            loop.sent[member.index, message[2], message[3]] = message[5].value
+            if len(loop.sent) > _PLANS_KEPT * 4:
+                loop.sent = dict(list(loop.sent.items())[-_PLANS_KEPT * 2 :])
+        elif kind == m.ACCEPTED:
+            node, epoch, start = message[1:]
+            plan = Plan(node, epoch, start, loop.sent.get((node, epoch, start), b""))
+            loop.accepted = [each for each in loop.accepted[-_PLANS_KEPT:] if each.start < start]
+            loop.accepted.append(plan)
+        elif kind == m.THRUST:
+            loop.buffer = message[3]
+        elif kind == m.AWARD:
+            loop.epoch, loop.awardee = message[2:4]
+        elif kind == m.TASKS:
+            self.cpus[member.index] = Cpu(list(message[1]), message[2], message[3])
+
+    def wipe(self, member: Member) -> None:
+        """The node has lost its memory."""
+        self.cpus[member.index] = Cpu()
+        loop = self.loops[member.satellite]
+        if loop.actuator is member:
+            loop.accepted, loop.buffer = [], 0

@@ -1,0 +1,101 @@
+"""The host's side of one node: its link, its condition, and its clock."""
+
+import math
+from typing import Literal
+
+from satloop.boards.profiles import profile_for
+from satloop.errors import EquipmentError
+from satloop.formation import provisioning
+from satloop.formation.world import World
+from satloop.links import Link
+from satloop.links.commands import Message, command
+from satloop.links.rig import RigNode
+from satloop.orbits import hcw
+from satloop.scenario.formation import FormationScenario
+from satloop_protocol import messages as m
+from satloop_protocol.codec import vector
+
+Health = Literal["running", "hung", "crashed", "booting"]
+
+
+class Member:
+    def __init__(
+        self, scenario: FormationScenario, index: int, place: RigNode, link: Link, realtime: bool
+    ) -> None:
+        self.index = index
+        self.spec = scenario.node[index]
+        self.name = self.spec.name
+        self.satellite = scenario.satellite_names.index(self.spec.satellite)
+        self.place = place
+        self.link = link
+        self.health: Health = "booting"
+        self.inputs: list[Message] = []  # not yet sent
+        self.capacity_ppm = provisioning.capacity_ppm(scenario, index)
+        self.nominal_solve_ms = self.solve_ms = provisioning.nominal_solve_ms(scenario, index)
+        self.drift = 0.0
+        self._scenario = scenario
+        self._realtime = realtime
+        self._anchor_us = 0  # the host's time, and the node's, when the drift last changed
+        self._anchor_local_us = 0.0
+        self.max_tasks = self._check_fit()
+
+    @property
+    def is_controller(self) -> bool:
+        return "controller" in self.spec.roles
+
+    def local_ms(self, now_us: int) -> int:
+        return int(self._local_us(now_us) // 1000)
+
+    def host_us(self, local_ms: int) -> int:
+        """When the node's clock shows that time."""
+        ahead_us = (1000 * local_ms - self._anchor_local_us) / (1 + self.drift)
+        return self._anchor_us + math.ceil(ahead_us) + (1 if self.drift else 0)
+
+    def set_drift(self, drift: float, now_us: int) -> None:
+        self._anchor_local_us, self._anchor_us = self._local_us(now_us), now_us
+        self.drift = drift
+
+    def conditions(self, world: World) -> list[Message]:
+        """What the host tells a running node again when it changes."""
+        messages: list[Message] = [[m.REFERENCE, self._reference(world)]]
+        if self.is_controller:
+            messages.append([m.CPU, self.capacity_ppm, self.solve_ms])
+        return messages
+
+    def boot_commands(self, world: World, now_us: int) -> list[bytes]:
+        """The same at every boot, as a node's flash would be. Booting sets its clock."""
+        self._anchor_local_us = self._anchor_us = now_us
+        scenario = self._scenario
+        settings = provisioning.settings(scenario, self.index)
+        settings |= {"reference": self._reference(world), "max_tasks": self.max_tasks}
+        settings |= {"realtime": self._realtime, "solve_ms": self.solve_ms}
+        messages: list[Message] = [[m.CONFIGURE, settings]]
+        if self.is_controller:
+            messages.insert(0, provisioning.tables_message(scenario, scenario.control.max_horizon))
+        return [command(now_us // 1000, [each], 0 if self._realtime else None) for each in messages]
+
+    def _local_us(self, now_us: int) -> float:
+        return self._anchor_local_us + (now_us - self._anchor_us) * (1 + self.drift)
+
+    def _reference(self, world: World) -> object:
+        return vector(hcw.amplitudes(world.mean_motion, world.references[self.satellite]))
+
+    def _check_fit(self) -> int:
+        """The most control tasks that the node's board holds."""
+        greeting = self.link.greeting
+        profile = profile_for(greeting.machine) if greeting else None
+        if profile is None:
+            return 255
+        where = f"{self.name} ({self.link.target}) does not fit a {profile.name}"
+        for role in self.spec.roles:
+            if role not in profile.roles:
+                raise EquipmentError(
+                    f"{where}, which has no room for the {role} role; use a larger board"
+                )
+        tasks = len(provisioning.first_tasks(self._scenario, self.index))
+        if tasks > profile.max_tasks:
+            raise EquipmentError(
+                f"{where}: it starts with {tasks} control tasks, and the board holds "
+                f"{profile.max_tasks}; give some satellites another controller"
+            )
+        return profile.max_tasks

@@ -1,0 +1,166 @@
+"""One formation run, to be stepped, disturbed and questioned from Python."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+from satloop.errors import InputError
+from satloop.formation import provisioning, summary
+from satloop.formation.engine import Engine
+from satloop.formation.events import Event
+from satloop.formation.member import Member
+from satloop.formation.recording import Recording
+from satloop.formation.world import World
+from satloop.links import Rig, load_rig, open_links
+from satloop.links.rig import MAX_SPEED, Targets
+from satloop.record import RECORD, check_folder, make_folder, write_summary
+from satloop.scenario import Fault, FormationScenario, load_formation
+from satloop.scenario.base import Invalid
+from satloop.scenario.loading import rules_file, to_document
+from satloop.scenario.validation import validate
+
+
+class Simulation:
+    """Connects to the nodes and provisions them. Use it in a `with`, which frees them again.
+
+    With `out`, the run is recorded there; `out=True` makes a new folder under runs/.
+    """
+
+    def __init__(
+        self,
+        scenario: str | Path | FormationScenario,
+        *,
+        targets: Targets = (),
+        rig: str | Path | Rig | None = None,
+        realtime: float | None = None,
+        out: str | Path | bool | None = None,
+    ) -> None:
+        started = time.perf_counter()
+        self.scenario = scenario = load_formation(scenario)
+        rig = load_rig(rig, targets)
+        rig.check_names(scenario.node_names)
+        self._speed = rig.realtime if realtime is None else realtime
+        if self._speed is not None and not 0.01 <= self._speed <= MAX_SPEED:
+            raise InputError(f"--realtime {self._speed:g}: give a speed from 0.01 to {MAX_SPEED}")
+        self.folder = Path(out) if isinstance(out, str | Path) else None
+        self._summary: dict[str, Any] | None = None
+        # All that can be refused without equipment is, before any is touched.
+        check_folder(self.folder)
+        provisioning.tables_message(scenario, scenario.control.max_horizon)
+        world = World(scenario)
+        places = [rig.place(name) for name in scenario.node_names]
+        with contextlib.ExitStack() as release:
+            links = [release.enter_context(x) for x in open_links(places, rules_file(scenario))]
+            members = [
+                Member(scenario, index, place, link, self._speed is not None)
+                for index, (place, link) in enumerate(zip(places, links, strict=True))
+            ]
+            self._engine = engine = Engine(scenario, world, members, self._speed)
+            boots = engine.driver.provision()
+            if out:
+                self.folder = make_folder(self.folder, scenario.name)
+                release.callback(self._record(self.folder).close)
+            engine.start(boots)
+            self._release = release.pop_all()
+        self._started = time.perf_counter()
+        self._startup_s = self._started - started
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def time_s(self) -> float:
+        return self._engine.agenda.now_s
+
+    @property
+    def finished(self) -> bool:
+        """The scenario's duration is over, or a node has failed the run."""
+        return self._engine.finished
+
+    @property
+    def satellites(self) -> dict[str, dict[str, Any]]:
+        """Each satellite's figures so far, as in the summary."""
+        return summary.satellites(self._engine)
+
+    def listen(self, listener: Callable[[Event], None]) -> None:
+        """Have `listener` called with each event from now on."""
+        self._engine.events.listeners.append(listener)
+
+    def inject(self, kind: str, **keys: Any) -> None:
+        """Add a fault, with the keys of a `[[fault]]` table. Without a time or event, it is now."""
+        fault = validate(Fault, {"kind": kind, **keys}, "fault")
+        try:
+            self.scenario.check_fault(fault, "fault")
+        except Invalid as error:
+            raise InputError(f"{error.key}: {error}") from None
+        self._engine.injector.add(fault)
+
+    def run_until(self, time_s: float, stop: Callable[[Event], bool] | None = None) -> Event | None:
+        """Fly up to that time, or the end. If `stop` accepts an event first, return that."""
+        engine = self._engine
+        found: list[Event] = []
+
+        def watch(event: Event) -> None:
+            if stop and not found and stop(event):
+                found.append(event)
+
+        engine.events.listeners.append(watch)
+        try:
+            until_us = round(min(time_s, 1e9) * 1e6)
+            engine.driver.run(until_us, lambda: engine.finished or bool(found))
+        finally:
+            engine.events.listeners.remove(watch)
+        return found[0] if found else None
+
+    def pause(self) -> None:
+        """In real time, stop the clocks until the next `run_until`. Lockstep waits by itself."""
+        self._engine.driver.rest()
+
+    def finish(self) -> dict[str, Any]:
+        """End the run where it is, free the nodes, and return the summary.
+
+        `[expect]` speaks of the scenario's end, so it is checked only if that was reached.
+        """
+        if self._summary is None:
+            engine = self._engine
+            wall_s = time.perf_counter() - self._started
+            try:
+                engine.driver.rest()
+                if engine.world.step >= self.scenario.periods:
+                    summary.check_expectations(engine)
+                realtime = self._speed is not None
+                nodes = {
+                    member.name: summary.line_counters(member, engine.agenda.now_us, realtime)
+                    for member in engine.members
+                }
+                timing = {"wall_s": round(wall_s, 3), "startup_s": round(self._startup_s, 3)}
+                timing_more = {"realtime": self._speed, "nodes": nodes}
+                self._summary = summary.summarise(engine, timing | timing_more)
+                if engine.recording and self.folder:
+                    engine.recording.summary(self.time_s, self._summary)
+                    write_summary(self.folder, self._summary)
+            finally:
+                self.close()
+        return self._summary
+
+    def close(self) -> None:
+        """Free every port and process, and leave the record readable. Harmless to repeat."""
+        self._engine.finished = True
+        self._release.close()
+
+    def _record(self, folder: Path) -> Recording:
+        engine = self._engine
+        nodes = {
+            member.name: {"target": member.link.target, **vars(member.link.greeting)}
+            for member in engine.members
+        }
+        header = {"scenario": to_document(self.scenario), "nodes": nodes, "realtime": self._speed}
+        recording = engine.recording = Recording(folder / RECORD, header)
+        engine.events.listeners.insert(0, recording.event)
+        engine.sample_listeners.append(recording.sample)
+        return recording

@@ -1,0 +1,94 @@
+"""summary.json of a formation run, and the `[expect]` checks on it."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from satloop.formation.engine import Engine
+from satloop.formation.member import Member
+from satloop.links import NodeLost
+from satloop.links.commands import command, parse_reply
+from satloop.record.folder import SUMMARY_FORMAT
+from satloop.scenario.formation import Expect
+from satloop_protocol import ProtocolError
+from satloop_protocol import messages as m
+
+_QUERY_DEADLINE_S = 3.0
+
+
+def satellites(engine: Engine) -> dict[str, dict[str, Any]]:
+    world, story = engine.world, engine.story
+    errors_m = np.linalg.norm(world.errors()[:, :3], axis=1)
+    return {
+        name: {
+            "controller": None if name in story.auctions else story.controllers[name],
+            "final_error_m": round(float(errors_m[index]), 6),
+            "delta_v_mps": round(float(world.delta_v_mps[index]), 6),
+            "min_buffer": thruster.min_buffer or 0,
+            "empty_periods": thruster.empty_periods,
+            "missed_periods": thruster.missed_periods,
+        }
+        for index, (name, thruster) in enumerate(
+            zip(engine.scenario.satellite_names, engine.thrusters, strict=True)
+        )
+    }
+
+
+def check_expectations(engine: Engine) -> None:
+    unmet = _unmet(engine.scenario.expect, satellites(engine), len(engine.story.handovers))
+    for key, satellite, message in unmet:
+        engine.violate(f"expect.{key}", satellite, None, message)
+
+
+def _unmet(
+    expect: Expect, figures: dict[str, dict[str, Any]], handovers: int
+) -> Iterator[tuple[str, str | None, str]]:
+    for name, found in figures.items():
+        for key in ("final_error_m", "empty_periods", "delta_v_mps"):
+            limit = getattr(expect, key)
+            if limit is not None and not found[key] <= limit:
+                yield key, name, f"{name} has {key} = {found[key]:g}, above {limit:g}"
+        if expect.min_buffer is not None and found["min_buffer"] < expect.min_buffer:
+            low = found["min_buffer"]
+            yield "min_buffer", name, f"{name} has min_buffer = {low}, below {expect.min_buffer}"
+        wanted = (expect.controllers or {}).get(name)
+        if wanted not in (None, found["controller"]):
+            ended = found["controller"] or "no controller"
+            yield "controllers", name, f"{name} ends with {ended}, not {wanted}"
+    if expect.handovers not in (None, handovers):
+        yield "handovers", None, f"there were {handovers} handovers, not {expect.handovers}"
+
+
+def summarise(engine: Engine, timing: dict[str, Any]) -> dict[str, Any]:
+    scenario, medium = engine.scenario, engine.medium
+    return {
+        "format": SUMMARY_FORMAT,
+        "scenario": scenario.name,
+        "seed": scenario.seed,
+        "passed": not engine.violations,
+        "violations": engine.violations,
+        "duration_s": round(engine.agenda.now_s, 3),
+        "satellites": satellites(engine),
+        "handovers": engine.story.handovers,
+        "false_alarms": engine.story.false_alarms,
+        "radio": {"frames": medium.frames_sent, "heard": medium.deliveries, "lost": medium.losses},
+        "timing": timing,
+    }
+
+
+def line_counters(member: Member, now_us: int, realtime: bool) -> dict[str, Any]:
+    """How the node and its line fared. Noise and re-sends depend on the wall clock."""
+    counters: dict[str, Any] = {
+        "target": member.link.target,
+        "damaged_at_host": member.link.damaged,
+    }
+    if member.health == "running":
+        query = command(member.local_ms(now_us), [[m.QUERY]], 0 if realtime else None)
+        with contextlib.suppress(NodeLost, ProtocolError):
+            for message in parse_reply(member.link.exchange(query, _QUERY_DEADLINE_S)).outputs:
+                if message[0] == m.COUNTERS:
+                    names = ("damaged_at_node", "rejected_messages", "free_heap_bytes")
+                    counters |= dict(zip(names, message[1:], strict=True))
+    return counters

@@ -1,0 +1,49 @@
+"""Free motion under the Hill-Clohessy-Wiltshire equations, which references follow."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from satloop.orbits.constants import MU
+
+Array = NDArray[np.float64]
+
+
+def mean_motion_radps(semi_major_axis_km: float) -> float:
+    return math.sqrt(MU / (1e3 * semi_major_axis_km) ** 3)
+
+
+def free_motion(n: float, time_s: float) -> Array:
+    """The state transition matrix, in closed form."""
+    angle = n * time_s
+    c, s = math.cos(angle), math.sin(angle)
+    return np.array(
+        [
+            [4 - 3 * c, 0, 0, s / n, 2 * (1 - c) / n, 0],
+            [6 * (s - angle), 1, 0, 2 * (c - 1) / n, (4 * s - 3 * angle) / n, 0],
+            [0, 0, c, 0, 0, s / n],
+            [3 * n * s, 0, 0, c, 2 * s, 0],
+            [6 * n * (c - 1), 0, 0, -2 * s, 4 * c - 3, 0],
+            [0, 0, -n * s, 0, 0, c],
+        ]
+    )
+
+
+def reference_state(
+    n: float, position_m: Sequence[float], velocity_mps: Sequence[float] | None, time_s: float = 0
+) -> Array:
+    """The state at time 0 of the free motion that is as given at `time_s`.
+
+    Without a velocity it takes the one that leaves no drift: a point, or an ellipse round one.
+    """
+    velocity = (0, -2 * n * position_m[0], 0) if velocity_mps is None else velocity_mps
+    return free_motion(n, -time_s) @ np.array([*position_m, *velocity], dtype=float)
+
+
+def amplitudes(n: float, state: Array) -> list[float]:
+    """A free motion as a node stores it: its centre, then cosine and sine amplitudes."""
+    x, y, z, vx, vy, vz = state.tolist()
+    radial = 4 * x + 2 * vy / n
+    return [radial, y - 2 * vx / n, x - radial, vx / n, z, vz / n]

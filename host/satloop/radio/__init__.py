@@ -1,0 +1,1 @@
+"""The radio medium between nodes: range, air time and loss."""

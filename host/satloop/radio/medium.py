@@ -1,0 +1,107 @@
+"""Who hears a frame, and when."""
+
+import random
+from collections.abc import Collection
+
+import numpy as np
+
+from satloop.orbits.hcw import Array
+from satloop.radio.airtime import air_time_us, wire_time_us
+from satloop.radio.loss import LOSS_MODELS
+from satloop.scenario.formation import FormationScenario
+from satloop_protocol.radio import MAC_BYTES
+
+
+class Medium:
+    """Nodes go by their ids. Ranges are as at the start of the period."""
+
+    def __init__(self, scenario: FormationScenario) -> None:
+        settings = self._settings = scenario.radio
+        self.range_m = settings.range_m
+        self.model = LOSS_MODELS[settings.loss_model](
+            settings, random.Random(f"loss {scenario.seed}")
+        )
+        self.cut: set[tuple[int, int]] = set()  # senders and receivers that a fault has parted
+        self.in_range = np.zeros((0, 0), dtype=bool)  # of satellites
+        self.frames_sent = self.deliveries = self.losses = 0
+        self._draws = random.Random(f"delay {scenario.seed}")
+        self._period_us = 1000 * scenario.control.period_ms
+        names, satellites = scenario.node_names, scenario.satellite_names
+        self._carriers = [satellites.index(node.satellite) for node in scenario.node]
+        self._wired: list[set[int]] = [set() for _ in names]
+        for wire in scenario.wire:
+            members = {names.index(name) for name in wire.nodes}
+            for node in members:
+                self._wired[node] |= members - {node}
+        self._hearers: list[list[int]] = []
+        self._busy_until_us = [0] * len(names)
+
+    def place(self, positions_m: Array) -> None:
+        gaps = positions_m[:, None] - positions_m[None]
+        in_range = (gaps * gaps).sum(axis=2) <= self.range_m**2
+        if not np.array_equal(in_range, self.in_range):
+            self.in_range = in_range
+            nodes = in_range[np.ix_(self._carriers, self._carriers)]
+            np.fill_diagonal(nodes, False)
+            self._hearers = [np.flatnonzero(row).tolist() for row in nodes]
+
+    def transmit(
+        self, sender: int, frame: bytes, relayed: bool, now_us: int
+    ) -> list[tuple[int, int]]:
+        """Each delivery of the frame: its time in µs, and its receiver."""
+        settings = self._settings
+        ready_us = now_us + (round(settings.relay_delay_s * 1e6) if relayed else 0)
+        wired = self._wired[sender]
+        deliveries = [
+            (ready_us + wire_time_us(len(frame)), receiver)
+            for receiver in sorted(wired)
+            if (sender, receiver) not in self.cut
+        ]
+        start_us = max(ready_us, self._busy_until_us[sender])
+        if start_us - ready_us > self._period_us:
+            self.losses += len(self._hearers[sender])  # the sender's queue is full
+            return deliveries
+        self.frames_sent += 1
+        end_us = start_us + air_time_us(len(frame) + MAC_BYTES, settings.rate_kbps)
+        self._busy_until_us[sender] = end_us
+        for receiver in self._hearers[sender]:
+            if (sender, receiver) in self.cut:
+                continue
+            self._busy_until_us[receiver] = max(self._busy_until_us[receiver], end_us)
+            if receiver in wired:
+                continue
+            if self.model.lost(sender, receiver):
+                self.losses += 1
+                continue
+            self.deliveries += 1
+            deliveries.append((end_us + self._delay_us(), receiver))
+            if settings.duplicate and self._draws.random() < settings.duplicate:
+                deliveries.append((2 * end_us - start_us + self._delay_us(), receiver))
+        return deliveries
+
+    def contact(self, node: int, working: Collection[int]) -> dict[int, float]:
+        """For each node in reach, the chance of a round trip in this period by the best path."""
+        there = self._paths(node, working, outward=True)
+        back = self._paths(node, working, outward=False)
+        return {other: there[other] * back[other] for other in there if other in back}
+
+    def _paths(self, node: int, working: Collection[int], outward: bool) -> dict[int, float]:
+        by_radio = self.model.delivery_probability()
+        best = frontier = {node: 1.0}
+        for _ in range(self._settings.hop_limit):
+            reached: dict[int, float] = {}
+            for near, chance in frontier.items():
+                for far in (*self._wired[near], *self._hearers[near]):
+                    if far in working and ((near, far) if outward else (far, near)) not in self.cut:
+                        onward = chance * (1 if far in self._wired[near] else by_radio)
+                        if onward > max(best.get(far, -1), reached.get(far, -1)):
+                            reached[far] = onward
+            best, frontier = {**best, **reached}, reached
+        return best
+
+    def _delay_us(self) -> int:
+        settings = self._settings
+        delay_us = self._draws.uniform(0, settings.jitter_s * 1e6) if settings.jitter_s else 0
+        if settings.reorder and self._draws.random() < settings.reorder:
+            delay_us += self._draws.uniform(0, 2 * self._period_us)
+        return round(delay_us)

@@ -1,0 +1,122 @@
+"""Events and summaries in plain sentences and tables, for the terminal and for pages."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from satloop.formation.events import Event
+
+Table = list[list[str]]
+
+_WHY = {
+    "low-buffer": "its buffer has fallen below the reserve",
+    "no-beacon": "{controller}'s beacons have stopped",
+    "no-first-plan": "no plan has come from {controller}",
+    "rebooted": "its actuator has rebooted",
+    "released": "{controller} has released it",
+    "resigned": "{controller} no longer holds its task",
+}
+_FAULTS = {
+    "crash": "{node} crashes",
+    "restart": "{node} restarts",
+    "hang": "{node} hangs",
+    "slow-cpu": "{node}'s CPU runs {factor:g} times slower",
+    "clock-drift": "{node}'s clock drifts by {drift_ppm:g} ppm",
+    "serial-corruption": "{node}'s serial line damages {probability:.0%} of its frames",
+    "isolate": "{node} is cut off from the network",
+    "partition": "The network splits, with {names} on one side",
+    "one-way": "{node} is no longer heard by {to}",
+    "loss-burst": "The radio's loss jumps to {loss:.0%}",
+    "radio": "The radio changes: {changes}",
+    "sensor-stuck": "{satellite}'s sensor sticks",
+    "sensor-bias": "{satellite}'s sensor is off by {offset_m} m",
+    "sensor-nan": "{satellite}'s sensor reads NaN",
+    "thruster-weak": "{satellite}'s thruster gives only {factor:.0%}",
+    "thruster-dead": "{satellite}'s thruster dies",
+    "push": "{satellite} is pushed off station",
+    "retarget": "{satellite} gets a new reference at {reference_m} m",
+}
+
+
+def sentence(event: Event) -> str | None:
+    """None for the events that are too frequent or too small to tell."""
+    details, satellite, node = event.details, event.satellite, event.node
+    match event.kind:
+        case "fault":
+            return _fault(details) + "."
+        case "healed" if details["kind"] == "crash":
+            return f"{node} restarts."
+        case "healed":
+            return f"The {details['kind']} fault on {node or satellite or 'the radio'} is over."
+        case "health" if "cause" in details:
+            return f"{details['cause']}."
+        case "detected":
+            why = _WHY.get(details["reason"], "its controller is lost").format_map(details)
+            return f"{satellite} calls an auction: {why}."
+        case "cancelled":
+            return f"{satellite} hears its controller again and calls the auction off."
+        case "awarded":
+            swap = f", giving up {details['releases']}" if "releases" in details else ""
+            return f"{node} wins {satellite} with a bid of {details['bid']:.2f}{swap}."
+        case "refused":
+            why = "has no room for" if details["reason"] == "no-room" else "does not hold"
+            return f"{node} {why} {satellite}'s task."
+        case "resumed":
+            took_s = details["resumed_s"] - details["detected_s"]
+            return f"{node} now flies {satellite}, {took_s:.1f} s after detection."
+        case "stood-down":
+            return f"{node} stands down from {satellite}."
+        case "violation":
+            return f"Check {details['check']} fails: {details['message']}."
+        case "log":
+            return f"{node} says: {details['text']}"
+    return None
+
+
+def _fault(details: Mapping[str, Any]) -> str:
+    changes = [f"loss {details['loss']:.0%}"] if "loss" in details else []
+    changes += [f"range {details['range_m']:g} m"] if "range_m" in details else []
+    extras = {"to": "anyone", "names": ", ".join(details.get("nodes", ()))}
+    text = _FAULTS[details["kind"]].format(**{**extras, "changes": ", ".join(changes), **details})
+    return text + (f" for {details['duration_s']:g} s" if "duration_s" in details else "")
+
+
+def bid_table(handover: Mapping[str, Any]) -> Table:
+    """As Table 1 of Kempf et al."""
+    rows = [["Node", "Hops", "Load cost", "Distance cost", "Bid", "Outcome"]]
+    for name, terms in handover["bidders"].items():
+        bid = f"{terms['bid']:.2f}" if "bid" in terms else "no bid"
+        outcome = (
+            "wins" if name == handover["to"] else "" if name in handover["bids"] else "no room"
+        )
+        if "release_bid" in terms:
+            swap = (
+                f"{terms['release_bid']:.2f} + {terms['penalty']:.2f} without {terms['releases']}"
+            )
+            bid = f"{bid}, or {swap}" if "bid" in terms else swap
+        load = f"{terms['load_cost']:.2f}" if "load_cost" in terms else "-"
+        rows.append([name, str(terms["hops"]), load, f"{terms['distance_cost']:.2f}", bid, outcome])
+    return rows
+
+
+def satellite_table(summary: Mapping[str, Any]) -> Table:
+    rows = [["Satellite", "Controller", "Final error", "Delta-v", "Lowest buffer", "Empty periods"]]
+    for name, figures in summary["satellites"].items():
+        error_m = figures["final_error_m"]
+        rows.append(
+            [
+                name,
+                figures["controller"] or "none",
+                f"{error_m * 1000:.1f} mm" if error_m < 1 else f"{error_m:.2f} m",
+                f"{figures['delta_v_mps']:.3f} m/s",
+                str(figures["min_buffer"]),
+                str(figures["empty_periods"]),
+            ]
+        )
+    return rows
+
+
+def verdict(summary: Mapping[str, Any]) -> str:
+    if summary["passed"]:
+        return "Passed: the five invariants and every expectation held."
+    count = len(summary["violations"])
+    return f"Failed: {count} check{'s' * (count != 1)} did not hold."
