@@ -125,6 +125,11 @@ class Runtime:
         self._max_horizon = max_horizon
 
     def _configure(self, given: "dict[str, Any]", time_ms: int) -> None:
+        if given.get("role") == "station":
+            from satloop_node.station import Station
+
+            self.core = Station(given)
+            return
         from satloop_node.formation.node import Node
 
         solver = self._solver if given.get("max_horizon") == self._max_horizon else None

@@ -51,6 +51,13 @@ SOLUTION = 38
 COUNTERS = 39
 REFUSED = 40
 
+# To a constellation's station, and from it.
+GAIN = 48
+NEIGHBOUR = 49
+NAVIGATION = 50
+STORED = 51
+KEEPING = 52
+
 # Why an actuator holds an auction (DETECTED), and why a node gives a task back (RESIGN).
 LOW_BUFFER = 0
 NO_BEACON = 1
@@ -62,7 +69,7 @@ NOT_MINE = 6
 
 # One letter a field; a capital also allows null.
 #   n 0 to 255    u unsigned    i signed    b bytes    t text    m map
-#   a three floats    s six floats    v up to MAX_HORIZON times three floats
+#   a three floats    s six floats    g eighteen floats    v up to MAX_HORIZON times three floats
 NETWORK = {
     STATE: "nus",
     STATUS: "nuNuuv",
@@ -86,6 +93,9 @@ INPUTS = {
     QUERY: "",
     MEASURED: "uu",
     SOLVED: "",
+    GAIN: "unnug",
+    NEIGHBOUR: "us",
+    NAVIGATION: "usa",
 }
 # A node also reports the network messages that never leave it, so the host sees them all.
 OUTPUTS = {
@@ -99,10 +109,12 @@ OUTPUTS = {
     SOLUTION: "vunut",
     COUNTERS: "uuU",
     REFUSED: "t",
+    STORED: "u",
+    KEEPING: "uaN",
 }
 
 _PLAIN = {"b": bytes, "t": str, "m": dict}
-_ARRAY_BYTES = {"a": 12, "s": 24}
+_ARRAY_BYTES = {"a": 12, "s": 24, "g": 72}
 
 
 def fits(value: "Any", letter: str) -> bool:

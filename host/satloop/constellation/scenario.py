@@ -1,11 +1,24 @@
 """The settings of a constellation scenario. The defaults are those of Pedroso 2022, Sec. 5.1."""
 
-from datetime import UTC, datetime
-from typing import Literal, Self
+import math
+from datetime import UTC, date, datetime, time
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from satloop.constellation.flight_settings import (
+    Disturbance,
+    Expect,
+    Fault,
+    Radio,
+    Record,
+    check_faults,
+    satellite_index,
+)
+from satloop.constellation.weights import Cost, Keeping
+from satloop.orbits.constants import EARTH_RADIUS_M
 from satloop.scenario.base import Invalid, Name, Section
+from satloop.scenario.spacecraft import Spacecraft
 
 MAX_SATELLITES = 50_000
 MAX_BASELINE_SATELLITES = 100
@@ -15,8 +28,9 @@ MAX_WINDOW_BLOCKS = 5_000_000
 MAX_NEIGHBOUR_PAIRS = 2_000_000
 """Of satellites x (max_neighbours + 1)²: about 2.5 GB while a window is computed."""
 MAX_TIME_S = 1e10
+MAX_PERIODS = 1_000_000
 
-_EARTH_RADIUS_KM = 6378.137
+_EARTH_RADIUS_KM = EARTH_RADIUS_M / 1e3
 _MIN_ALTITUDE_KM = 150
 _MIN_INCLINATION_DEG = 1
 
@@ -78,6 +92,16 @@ class Orbit(Section):
         default=datetime(2000, 1, 1, 12, tzinfo=UTC), description="The date and time at t = 0."
     )
 
+    @field_validator("epoch", mode="before")
+    @classmethod
+    def _in_utc(cls, epoch: Any) -> Any:
+        """A time with no zone is UTC, not the computer's, and a bare date is its midnight."""
+        if isinstance(epoch, str):
+            epoch = datetime.fromisoformat(epoch)
+        if isinstance(epoch, datetime):
+            return epoch if epoch.tzinfo else epoch.replace(tzinfo=UTC)
+        return datetime.combine(epoch, time(), UTC) if isinstance(epoch, date) else epoch
+
 
 class Control(Section):
     """The receding horizon and the graph."""
@@ -121,43 +145,6 @@ class Control(Section):
         return self
 
 
-class Cost(Section):
-    """The weights, each given as the size that costs 1 a step: a smaller one weighs more."""
-
-    relative_a: float = Field(default=1e-4, ge=1e-7, le=1e3, description="A satellite's own Δa/a.")
-    eccentricity: float = Field(
-        default=5e-3, ge=1e-7, le=1e3, description="Its own ex, and its own ey."
-    )
-    inclination_rad: float = Field(default=1e-2, ge=1e-7, le=1e3, description="Its own Δi.")
-    latitude_argument_rad: float = Field(
-        default=1e-4, ge=1e-7, le=1e3, description="Its Δu less that of each neighbour."
-    )
-    raan_rad: float = Field(
-        default=1e-4, ge=1e-7, le=1e3, description="Its ΔΩ less that of each neighbour."
-    )
-    acceleration_mps2: float = Field(
-        default=6.8e-4, ge=1e-7, le=1e3, description="Its acceleration, on each axis."
-    )
-
-
-class Spacecraft(Section):
-    """What every satellite of the shell is like."""
-
-    mass_kg: float = Field(default=260, gt=0, le=1e6, description="At t = 0.")
-    max_thrust_n: float = Field(default=0.068, gt=0, le=1e4, description="On each axis.")
-    specific_impulse_s: float = Field(default=1640, ge=1, le=1e5, description="Of the thrusters.")
-    drag_coefficient: float = Field(default=2.2, ge=0, le=10, description="Cd.")
-    drag_area_m2: float = Field(
-        default=24, ge=0, le=1e4, description="The area that meets the air."
-    )
-    reflectivity: float = Field(
-        default=1.2, ge=0, le=2, description="Cr, for the pressure of sunlight."
-    )
-    sunlit_area_m2: float = Field(
-        default=10, ge=0, le=1e4, description="The area that faces the Sun."
-    )
-
-
 class Dispersion(Section):
     """Mean absolute errors of the initial mean elements, when no file gives the states."""
 
@@ -196,12 +183,40 @@ class ConstellationScenario(Section):
     orbit: Orbit = Field(default_factory=Orbit)
     control: Control = Field(default_factory=Control)
     cost: Cost = Field(default_factory=Cost)
+    keeping: Keeping | None = Field(
+        default=None, description="Weights that replace `cost` once the shell is in shape."
+    )
     spacecraft: Spacecraft = Field(default_factory=Spacecraft)
     dispersion: Dispersion = Field(default_factory=Dispersion)
     anchor: Anchor | None = Field(
         default=None,
         description="Without one, a run fits it to the initial states; `gains` takes zeros.",
     )
+    radio: Radio = Field(default_factory=Radio)
+    disturbance: Disturbance = Field(default_factory=Disturbance)
+    expect: Expect = Field(default_factory=Expect)
+    record: Record = Field(default_factory=Record)
+    fault: list[Fault] = Field(default=[], max_length=10_000)
+
+    @property
+    def periods(self) -> int:
+        return max(1, math.ceil(self.duration_s / self.control.period_s - 1e-9))
+
+    @property
+    def node_names(self) -> list[str]:
+        """Any satellite can be handed to a node."""
+        return [f"sat{index}" for index in range(self.constellation.satellites)]
+
+    @model_validator(mode="after")
+    def _can_be_flown(self) -> Self:
+        if self.periods > MAX_PERIODS:
+            raise Invalid("duration_s", f"is past the limit of {MAX_PERIODS:,} periods; shorten it")
+        try:
+            satellite_index(self.record.satellite, self.constellation.satellites)
+        except ValueError as error:
+            raise Invalid("record.satellite", str(error)) from None
+        check_faults(self.fault, self.constellation.satellites)
+        return self
 
     @model_validator(mode="after")
     def _fits_in_memory(self) -> Self:

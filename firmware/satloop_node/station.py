@@ -1,0 +1,112 @@
+"""Station keeping in a constellation: thrust from buffered gains and the neighbours' states.
+
+When something is missing, the satellite errs towards doing less:
+- A neighbour's state is held for HOLD_PERIODS. After that the neighbour is taken to be in its
+  place relative to us, so it draws no thrust.
+- Without every block of the period's gain it coasts, because the blocks nearly cancel and a part
+  of them would thrust hard. It also coasts on a result that is not finite.
+"""
+
+import struct
+
+from satloop_protocol import messages as m
+from satloop_protocol.codec import floats, vector
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from satloop_protocol.messages import Message
+
+HOLD_PERIODS = 6
+_BLOCK_BYTES = 72  # 3 x 6 float32
+
+
+def _finite(values: "tuple[float, ...] | list[float]") -> bool:
+    return abs(sum(values)) < 1e30
+
+
+class Station:
+    def __init__(self, given: "dict[str, Any]") -> None:
+        """`width` is the most blocks in one period's gain, and `depth` the periods buffered."""
+        for key, letter in (("satellite", "u"), ("width", "n"), ("depth", "n")):
+            if not m.fits(given.get(key), letter) or not (given[key] or letter == "u"):
+                raise ValueError("bad " + key)
+        self.rejected = 0
+        self._satellite: int = given["satellite"]
+        self._width: int = given["width"]
+        self._depth: int = given["depth"]
+        # A ring with a row for each period: its number, whose state each block takes, the blocks.
+        self._periods = [-1] * self._depth
+        self._neighbours: list[list[int]] = [[] for _ in self._periods]
+        self._blocks = bytearray(self._depth * self._width * _BLOCK_BYTES)
+        self._fresh: dict[int, tuple[float, ...]] = {}
+        self._held: dict[int, tuple[int, tuple[float, ...]]] = {}
+
+    def wake_ms(self) -> None:
+        """Navigation starts each period, so there is no timer."""
+
+    def step(self, now_ms: int, inputs: "list[Message]") -> "list[Message]":
+        outputs: list[Message] = []
+        for message in inputs:
+            kind = message[0]
+            if kind == m.GAIN:
+                if self._store(message) and [m.STORED, message[1]] not in outputs:
+                    outputs.append([m.STORED, message[1]])
+            elif kind == m.NEIGHBOUR and len(self._fresh) < self._width:
+                state = floats(message[2])
+                if _finite(state):
+                    self._fresh[message[1]] = state
+            elif kind == m.NAVIGATION:
+                outputs.append(self._command(message[1], floats(message[2]), floats(message[3])))
+                self._fresh.clear()
+            else:
+                self.rejected += 1
+        return outputs
+
+    def _store(self, message: "Message") -> bool:
+        """Whether the block's period now has its whole gain."""
+        _, period, count, slot, neighbour, block = message
+        row = period % self._depth
+        if period > self._periods[row] and count <= self._width:
+            self._periods[row], self._neighbours[row] = period, [-1] * count
+        neighbours = self._neighbours[row]
+        if period != self._periods[row] or slot >= len(neighbours):
+            self.rejected += 1
+            return False
+        start = (row * self._width + slot) * _BLOCK_BYTES
+        self._blocks[start : start + _BLOCK_BYTES] = block.value
+        neighbours[slot] = neighbour
+        return -1 not in neighbours
+
+    def _command(
+        self, period: int, own: "tuple[float, ...]", craft: "tuple[float, ...]"
+    ) -> "Message":
+        """-Σ K(j)·x(j) (Pedroso 2022, Eq. 2), plus the bias, times the mass, within the limit."""
+        mass_kg, limit_n, bias_mps2 = craft
+        row = period % self._depth
+        neighbours = self._neighbours[row]
+        before, self._held = self._held, {}
+        coast = [m.KEEPING, period, vector((0, 0, 0)), None]
+        if period != self._periods[row] or -1 in neighbours:
+            return coast
+        self._fresh[self._satellite] = own
+        total = [bias_mps2, 0.0, 0.0]
+        unheard = 0
+        for slot, neighbour in enumerate(neighbours):
+            if neighbour in self._fresh:
+                heard = period, self._fresh[neighbour]
+            else:
+                unheard += 1
+                heard = before.get(neighbour, (-HOLD_PERIODS - 1, own))
+            self._held[neighbour] = heard
+            x = heard[1] if period - heard[0] <= HOLD_PERIODS else (0, own[1], 0, 0, 0, own[5])
+            gain = struct.unpack_from(
+                "<18f", self._blocks, (row * self._width + slot) * _BLOCK_BYTES
+            )
+            for index in range(18):
+                total[index // 6] -= gain[index] * x[index % 6]
+        if not (_finite(total) and _finite(craft) and mass_kg > 0 and limit_n >= 0):
+            return coast
+        thrust_n = [max(-limit_n, min(limit_n, mass_kg * each)) for each in total]
+        return [m.KEEPING, period, vector(thrust_n), unheard]

@@ -1,0 +1,168 @@
+"""The closed loop: truth, mean elements, feedback and thrust limits, one period at a time."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from satloop.constellation.faults import Faults
+from satloop.constellation.feedback import DisturbanceEstimate, Feedback
+from satloop.constellation.initial import dispersed_elements
+from satloop.constellation.scenario import ConstellationScenario
+from satloop.constellation.schedule import Schedule
+from satloop.constellation.shell import Shell
+from satloop.orbits.constants import EARTH_RADIUS_M
+from satloop.orbits.elements import EX, EY, INCLINATION, RAAN, A, U, wrap
+from satloop.orbits.mean_elements import MeanElements
+from satloop.orbits.truth import FullModel, J2Model
+
+Array = NDArray[np.float64]
+
+ERRORS = ("a", "u", "raan", "eccentricity", "inclination")
+REENTRY_ALTITUDE_M = 100e3
+PROPELLANT_SHARE = 0.5
+"""A satellite that has burnt this much of its first mass has run dry."""
+_FEEDBACK_DRAWS = 1
+
+
+class Pilots(Protocol):
+    """Whoever flies some satellites in the host's stead."""
+
+    def command(self, flight: "Flight", heard: NDArray[np.bool_], thrust_n: Array) -> Array:
+        """`thrust_n` with their rows replaced."""
+
+
+class Flight:
+    """The shell at the start of period `step`. `save` holds all that the future depends on."""
+
+    def __init__(self, scenario: ConstellationScenario, j2000_states: Array | None = None) -> None:
+        self.scenario = scenario
+        self.faults = Faults(scenario)
+        self.model = (
+            FullModel(scenario.orbit.epoch, scenario.duration_s, scenario.spacecraft)
+            if scenario.orbit.model == "full"
+            else J2Model(scenario.spacecraft)
+        )
+        pattern = Shell(scenario.constellation)
+        count = pattern.satellites
+        self._theory = MeanElements(self.model, pattern.semi_major_axis_m, pattern.inclination_rad)
+        if j2000_states is None:
+            drawn = self._theory.to_states(dispersed_elements(scenario), 0.0)
+            self.states = np.column_stack([drawn, np.full(count, scenario.spacecraft.mass_kg)])
+        else:
+            self.states = self.model.from_j2000(j2000_states)
+        self.initial_mass_kg = self.states[:, 6].copy()
+        elements = self._theory.from_states(self.states, 0.0)
+        anchor = scenario.anchor or pattern.fit_anchor(0.0, elements, self.faults.alive(0.0))
+        self.shell = Shell(scenario.constellation, anchor)
+
+        self.step = 0
+        self.feedback = Feedback(count, 1)
+        self.disturbance = DisturbanceEstimate(scenario, self.shell)
+        self.thrust_n = np.zeros((count, 3))
+        self.delta_v_mps = np.zeros(count)
+        """Each satellite's, summed over its three thrusters."""
+        self._steady_sum_m = np.zeros(len(ERRORS))
+        self._observe()
+        self.initial_mae_m = self.mae_m
+
+    @property
+    def time_s(self) -> float:
+        return self.step * self.scenario.control.period_s
+
+    @property
+    def steady_from_step(self) -> int:
+        """The steady state is the last three orbits, or all of a run that is shorter."""
+        periods = round(3 * self.shell.orbit_period_s / self.scenario.control.period_s)
+        return max(0, self.scenario.periods - periods)
+
+    @property
+    def steady_mae_m(self) -> Array:
+        """The mean over the steady state so far; before it, the present errors."""
+        samples = self.step - self.steady_from_step
+        return self._steady_sum_m / samples if samples > 0 else self.mae_m
+
+    @property
+    def bias_mps2(self) -> Array:
+        """What each satellite adds along the track to its feedback."""
+        return -self.disturbance.along_mps2 * self.scenario.disturbance.cancel
+
+    @property
+    def propellant_kg(self) -> Array:
+        return np.asarray(self.initial_mass_kg - self.states[:, 6])
+
+    def reentered(self) -> list[int]:
+        radius_m = np.linalg.norm(self.states[:, :3], axis=1)
+        return np.flatnonzero(~(radius_m > EARTH_RADIUS_M + REENTRY_ALTITUDE_M)).tolist()
+
+    def fly(self, schedule: Schedule, pilots: Pilots | None = None) -> None:
+        """Fly one period."""
+        scenario, mass_kg = self.scenario, self.states[:, 6:]
+        period_s, limit_n = scenario.control.period_s, scenario.spacecraft.max_thrust_n
+        schedule.forget_before(self.step)
+        neighbours, gains = schedule.at(self.step)
+        heard = self._heard(neighbours)
+        wanted = self.feedback.accelerations(neighbours, gains, self.state, heard)
+        wanted[:, 0] += self.bias_mps2 * (neighbours >= 0).any(axis=1)
+        thrust_n = np.clip(wanted * mass_kg, -limit_n, limit_n)
+        if pilots is not None:
+            thrust_n = np.clip(pilots.command(self, heard, thrust_n), -limit_n, limit_n)
+        fuelled = mass_kg > (1 - PROPELLANT_SHARE) * self.initial_mass_kg[:, None]
+        self.thrust_n = thrust_n * (self.faults.working_thrusters(self.time_s) & fuelled)
+
+        applied_mps2, before = self.thrust_n / mass_kg, self.state
+        self.states = self.model.advance(self.states, self.time_s, period_s, self.thrust_n)
+        self.delta_v_mps += abs(applied_mps2).sum(axis=1) * period_s
+        self.step += 1
+        if not self.reentered():  # elements mean nothing down there
+            self._observe()
+        self.disturbance.update(before, self.state, applied_mps2)
+        if self.step > self.steady_from_step:
+            self._steady_sum_m += self.mae_m
+
+    def _heard(self, neighbours: NDArray[np.int32]) -> NDArray[np.bool_]:
+        """Which neighbours' states arrive. A satellite always knows its own."""
+        heard = self.alive[neighbours] & (neighbours >= 0)
+        if loss := self.faults.loss(self.time_s):
+            draws = np.random.default_rng([self.scenario.seed, _FEEDBACK_DRAWS, self.step])
+            own = neighbours == np.arange(len(neighbours))[:, None]
+            heard &= own | (draws.random(neighbours.shape) >= loss)
+        return heard
+
+    def _observe(self) -> None:
+        """Errors in u and Ω count from an anchor fitted at this instant (Pedroso, Sec. 5.1)."""
+        time_s, shell = self.time_s, self.shell
+        elements = self._theory.from_states(self.states, time_s)
+        self.alive = self.faults.alive(time_s)
+        self.state = shell.state(time_s, elements)
+        offset = elements - shell.elements(time_s)
+        angles = offset[:, [U, RAAN]]
+        angles = wrap(angles - np.angle(np.exp(1j * angles[self.alive]).sum(axis=0)))
+        angles -= angles[self.alive].mean(axis=0)
+        shape = np.hypot(offset[:, EX], offset[:, EY]), offset[:, INCLINATION]
+        self.errors_m = shell.semi_major_axis_m * np.column_stack([offset[:, A], angles, *shape])
+        self.errors_m[:, 0] = offset[:, A]
+        self.mae_m: Array = abs(self.errors_m[self.alive]).mean(axis=0)
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "step": self.step,
+            "states": self.states,
+            "thrust_n": self.thrust_n,
+            "delta_v_mps": self.delta_v_mps,
+            "steady_sum_m": self._steady_sum_m,
+            "disturbance_mps2": self.disturbance.along_mps2,
+            "heard_neighbours": self.feedback.neighbours,
+            "heard_states": self.feedback.states,
+            "heard_ages": self.feedback.ages,
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self.step = int(saved["step"])
+        self.states, self.thrust_n = saved["states"], saved["thrust_n"]
+        self.delta_v_mps, self._steady_sum_m = saved["delta_v_mps"], saved["steady_sum_m"]
+        self.disturbance.along_mps2 = saved["disturbance_mps2"]
+        self.feedback.neighbours = saved["heard_neighbours"]
+        self.feedback.states, self.feedback.ages = saved["heard_states"], saved["heard_ages"]
+        self._observe()

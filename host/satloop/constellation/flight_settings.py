@@ -1,0 +1,125 @@
+"""The tables of a constellation scenario that only a run reads, and gain synthesis does not."""
+
+import re
+from collections import Counter
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from satloop.scenario.base import Invalid, Section
+
+AXES = ("along", "inward", "normal")
+
+# For each kind of fault: the keys that it needs, and those that it may have.
+_FAULT_KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "die": (("satellite",), ()),
+    "join": (("satellite",), ()),
+    "thruster-dead": (("satellite",), ("axis", "duration_s")),
+    "loss-burst": (("loss",), ("duration_s",)),
+}
+
+
+def satellite_index(name: str, satellites: int) -> int:
+    """17 for "sat17". Raises ValueError for a name that the shell does not have."""
+    match = re.fullmatch(r"sat(0|[1-9][0-9]{0,8})", name)
+    if match is None or int(match[1]) >= satellites:
+        raise ValueError(f"there is no satellite {name!r}; choose from sat0 to sat{satellites - 1}")
+    return int(match[1])
+
+
+class Radio(Section):
+    """Each message is lost on its own draw."""
+
+    loss: float = Field(
+        default=0, ge=0, le=1, description="Of neighbours' states, and on a node's gain link."
+    )
+    synthesis_loss: float = Field(
+        default=0, ge=0, le=1, description="Of the messages that compute a window of gains."
+    )
+
+
+class Disturbance(Section):
+    """Each satellite's estimate of the along-track force that its model lacks, chiefly drag."""
+
+    cancel: bool = Field(default=False, description="Thrust against the estimate.")
+    time_constant_s: float = Field(
+        default=30, gt=0, le=1e6, description="Of the estimate's low-pass filter."
+    )
+
+
+class Fault(Section):
+    """One thing that befalls the shell."""
+
+    kind: Literal["die", "join", "thruster-dead", "loss-burst"] = Field(description="What happens.")
+    at_s: float = Field(ge=0, le=1e9, description="When it starts.")
+    duration_s: float | None = Field(
+        default=None, gt=0, le=1e9, description="Without it, for good."
+    )
+    satellite: str | None = Field(default=None, description="Such as sat17.")
+    axis: Literal["along", "inward", "normal"] | None = Field(
+        default=None, description="The thruster that is lost; else all three."
+    )
+    loss: float | None = Field(default=None, ge=0, le=1, description="radio.loss meanwhile.")
+
+    @model_validator(mode="after")
+    def _has_its_keys(self) -> Self:
+        needed, optional = _FAULT_KEYS[self.kind]
+        for key, value in self:
+            if value is None and key in needed:
+                raise Invalid(key, f"is missing; a {self.kind!r} fault needs it")
+            if value is not None and key not in ("kind", "at_s", *needed, *optional):
+                takes = ", ".join(("at_s", *needed, *optional))
+                raise Invalid(key, f"means nothing to a {self.kind!r} fault, which takes {takes}")
+        return self
+
+    def is_active(self, time_s: float) -> bool:
+        return 0 <= time_s - self.at_s < (self.duration_s or float("inf"))
+
+
+def check_faults(faults: list[Fault], satellites: int) -> None:
+    """Each names a satellite of the shell, deaths and joinings alternate, and someone is left."""
+    changes: dict[int, list[Fault]] = {}
+    for index, fault in sorted(enumerate(faults), key=lambda entry: entry[1].at_s):
+        if fault.satellite is None:
+            continue
+        try:
+            satellite = satellite_index(fault.satellite, satellites)
+        except ValueError as error:
+            raise Invalid(f"fault.{index}.satellite", str(error)) from None
+        if fault.kind in ("die", "join"):
+            earlier = changes.setdefault(satellite, [])
+            if earlier and earlier[-1].kind == fault.kind:
+                raise Invalid(
+                    f"fault.{index}.kind",
+                    f"{fault.satellite} cannot {fault.kind} twice running; delete one",
+                )
+            earlier.append(fault)
+    alive = satellites - sum(history[0].kind == "join" for history in changes.values())
+    gained: Counter[float] = Counter({0.0: 0})
+    for history in changes.values():
+        for fault in history:
+            gained[fault.at_s] += 1 if fault.kind == "join" else -1
+    for time_s in sorted(gained):
+        alive += gained[time_s]
+        if not alive:
+            raise Invalid("fault", f"no satellite is alive at {time_s:g} s; leave at least one")
+
+
+class Expect(Section):
+    """What a run must show to pass. Errors are steady-state mean absolute errors."""
+
+    a_m: float | None = Field(default=None, ge=0, description="In the semi-major axis.")
+    u_m: float | None = Field(default=None, ge=0, description="In the argument of latitude.")
+    raan_m: float | None = Field(default=None, ge=0, description="In the RAAN.")
+    delta_v_mps: float | None = Field(
+        default=None, ge=0, description="Most fuel, as the mean over the satellites."
+    )
+
+
+class Record(Section):
+    """What run.mcap keeps."""
+
+    max_megabytes: float = Field(
+        default=16, ge=1, le=1000, description="The record is thinned to stay below this."
+    )
+    satellite: str = Field(default="sat0", description="The one whose thrust is recorded.")
