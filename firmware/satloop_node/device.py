@@ -51,7 +51,7 @@ class Device:
         return pacer.sleep_ms(self.runtime.core.wake_ms(), _LONGEST_SLEEP_MS)
 
     def step(self, data: bytes) -> bytes:
-        """Take the bytes that came, if any, do a bounded piece of work, and return bytes to send."""
+        """Take the bytes that came, if any, do a bounded piece of work, and return the answer."""
         pacer = self.runtime.pacer
         started_us = self._ticks_us() if pacer else 0
         out = b""

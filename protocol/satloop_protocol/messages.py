@@ -143,8 +143,6 @@ def check(message: "Any", table: dict[int, str]) -> None:
     shape = table.get(message[0])
     if shape is None or len(message) != len(shape) + 1:
         raise ProtocolError("unknown message")
-    index = 0
-    for letter in shape:
-        index += 1
+    for index, letter in enumerate(shape, 1):
         if not fits(message[index], letter):
             raise ProtocolError("bad field")

@@ -26,15 +26,14 @@ def _integer(given: "dict[str, Any]", key: str, low: int, high: int) -> int:
 
 def finite_floats(array: "Any", count: int) -> tuple[float, ...]:
     """The floats of a typed array, which must be sane enough to square in float32."""
-    if type(array) is Tag and array.tag == FLOAT32_ARRAY:
-        if type(array.value) is bytes and len(array.value) == 4 * count:
-            values = floats(array)
-            for value in values:
-                if not -1e12 < value < 1e12:
-                    break
-            else:
-                return values
-    raise ProtocolError("bad vector")
+    packed = array.value if type(array) is Tag and array.tag == FLOAT32_ARRAY else None
+    if type(packed) is not bytes or len(packed) != 4 * count:
+        raise ProtocolError("bad vector")
+    values = floats(array)
+    for value in values:
+        if not -1e12 < value < 1e12:
+            raise ProtocolError("bad vector")
+    return values
 
 
 def _positive(given: "dict[str, Any]", key: str) -> float:

@@ -42,7 +42,7 @@ class Driver(ABC):
             self._booted(member, exchanges)
 
     def tell(self, member: Member, *messages: Message) -> None:
-        """Hand inputs to a node, or with none just run it. A node that is not running misses them."""
+        """Hand a node inputs, or with none just run it. If it is not running, it misses them."""
         if member.health == "running":
             member.inputs += messages
             self._serve_soon(member)

@@ -63,7 +63,7 @@ class World:
 
     def advance(self, commands_mps2: Sequence[Sequence[float]]) -> Array:
         """Fly one period. Returns the thrust that really acted."""
-        thrust = np.array(commands_mps2, dtype=float) * self.thrust_share[:, None]
+        thrust: Array = np.array(commands_mps2, dtype=float) * self.thrust_share[:, None]
         thruster = self._scenario.thruster
         if thruster.magnitude_error or thruster.pointing_error_deg:
             draws = self._thrust_noise.standard_normal((len(thrust), 4))

@@ -24,12 +24,12 @@ class RigNode(Section):
 
     name: Name = Field(description="A node of the scenario, or a constellation's satellite.")
     target: str = Field(min_length=1, description="As for --target.")
-    baud: int = Field(BAUD, ge=1200, le=12_000_000, description="For a serial port.")
+    baud: int = Field(default=BAUD, ge=1200, le=12_000_000, description="For a serial port.")
     power_off: list[str] | None = Field(
-        None, min_length=1, description="A command and its arguments, run for a crash."
+        default=None, min_length=1, description="A command and its arguments, run for a crash."
     )
     power_on: list[str] | None = Field(
-        None, min_length=1, description="The same, run for a restart and before a run."
+        default=None, min_length=1, description="The same, run for a restart and before a run."
     )
 
     @model_validator(mode="after")
@@ -60,10 +60,12 @@ class RigNode(Section):
 class Rig(Section):
     """A bench: the target of each node."""
 
-    format: Literal[1] = Field(1, description="The version of this file format.")
-    target: str = Field("cpython", min_length=1, description="For every node not listed.")
-    realtime: float | None = Field(None, ge=0.01, le=MAX_SPEED, description="As for --realtime.")
-    node: list[RigNode] = Field([], max_length=2000)
+    format: Literal[1] = Field(default=1, description="The version of this file format.")
+    target: str = Field(default="cpython", min_length=1, description="For every node not listed.")
+    realtime: float | None = Field(
+        default=None, ge=0.01, le=MAX_SPEED, description="As for --realtime."
+    )
+    node: list[RigNode] = Field(default=[], max_length=2000)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

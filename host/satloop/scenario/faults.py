@@ -50,27 +50,51 @@ class Fault(Section):
     """One thing done to the formation, at a time or after an event."""
 
     kind: Kind = Field(description="What happens.")
-    at_s: float | None = Field(None, ge=0, le=1e9, description="When it starts.")
-    on: Trigger | None = Field(None, description="The event that starts it, in place of at_s.")
-    on_satellite: str | None = Field(None, description="Count only this satellite's events.")
-    occurrence: int | None = Field(None, ge=1, description="Which such event; else the first.")
-    delay_s: float | None = Field(None, ge=0, le=1e9, description="How long after the event.")
-    duration_s: float | None = Field(None, gt=0, le=1e9, description="Without it, for good.")
-    node: str | None = Field(
-        None, description="A node; with `on`, also @winner, @actuator or @controller."
+    at_s: float | None = Field(default=None, ge=0, le=1e9, description="When it starts.")
+    on: Trigger | None = Field(
+        default=None, description="The event that starts it, in place of at_s."
     )
-    to: str | None = Field(None, description="The node that no longer hears `node`; else all.")
-    nodes: list[str] | None = Field(None, min_length=1, description="One side of a partition.")
-    satellite: str | None = Field(None, description="The satellite that it befalls.")
-    factor: float | None = Field(None, ge=0, le=100, description="Scales solve time or thrust.")
-    drift_ppm: float | None = Field(None, ge=-2e4, le=2e4, description="How much a clock gains.")
-    probability: float | None = Field(None, ge=0, le=0.5, description="Of damage to each frame.")
-    loss: float | None = Field(None, ge=0, le=1, description="The radio's loss meanwhile.")
-    range_m: float | None = Field(None, gt=0, le=1e6, description="The radio's new range.")
-    offset_m: Position | None = Field(None, description="A bias or a jump in position.")
-    offset_mps: Velocity | None = Field(None, description="A jump in velocity.")
-    reference_m: Position | None = Field(None, description="The new reference, as of that time.")
-    reference_mps: Velocity | None = Field(None, description="Its velocity; else a closed orbit.")
+    on_satellite: str | None = Field(
+        default=None, description="Count only this satellite's events."
+    )
+    occurrence: int | None = Field(
+        default=None, ge=1, description="Which such event; else the first."
+    )
+    delay_s: float | None = Field(
+        default=None, ge=0, le=1e9, description="How long after the event."
+    )
+    duration_s: float | None = Field(
+        default=None, gt=0, le=1e9, description="Without it, for good."
+    )
+    node: str | None = Field(
+        default=None, description="A node; with `on`, also @winner, @actuator or @controller."
+    )
+    to: str | None = Field(
+        default=None, description="The node that no longer hears `node`; else all."
+    )
+    nodes: list[str] | None = Field(
+        default=None, min_length=1, description="One side of a partition."
+    )
+    satellite: str | None = Field(default=None, description="The satellite that it befalls.")
+    factor: float | None = Field(
+        default=None, ge=0, le=100, description="Scales solve time or thrust."
+    )
+    drift_ppm: float | None = Field(
+        default=None, ge=-2e4, le=2e4, description="How much a clock gains."
+    )
+    probability: float | None = Field(
+        default=None, ge=0, le=0.5, description="Of damage to each frame."
+    )
+    loss: float | None = Field(default=None, ge=0, le=1, description="The radio's loss meanwhile.")
+    range_m: float | None = Field(default=None, gt=0, le=1e6, description="The radio's new range.")
+    offset_m: Position | None = Field(default=None, description="A bias or a jump in position.")
+    offset_mps: Velocity | None = Field(default=None, description="A jump in velocity.")
+    reference_m: Position | None = Field(
+        default=None, description="The new reference, as of that time."
+    )
+    reference_mps: Velocity | None = Field(
+        default=None, description="Its velocity; else a closed orbit."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -25,11 +25,11 @@ Role = Literal["sensor", "actuator", "controller"]
 class Orbit(Section):
     """The chief's circular orbit, and the model of the truth."""
 
-    semi_major_axis_km: float = Field(6921, ge=6478, le=50_000, description="Of the chief.")
-    inclination_deg: float = Field(53, ge=0, le=180, description="Of the chief.")
-    model: Literal["hcw", "two-body", "j2", "full"] = Field("j2", description="The truth.")
+    semi_major_axis_km: float = Field(default=6921, ge=6478, le=50_000, description="Of the chief.")
+    inclination_deg: float = Field(default=53, ge=0, le=180, description="Of the chief.")
+    model: Literal["hcw", "two-body", "j2", "full"] = Field(default="j2", description="The truth.")
     epoch: datetime = Field(
-        datetime(2000, 1, 1, 12, tzinfo=UTC),
+        default=datetime(2000, 1, 1, 12, tzinfo=UTC),
         strict=False,
         description="The date at the start, which only `full` uses.",
     )
@@ -43,42 +43,61 @@ class Orbit(Section):
 class Control(Section):
     """The MPC, the buffer, failure detection and the auction."""
 
-    period_s: float = Field(6, ge=0.1, le=600, description="In whole milliseconds.")
-    max_acceleration_mps2: float = Field(0.001, ge=1e-9, le=100, description="The thrust ball.")
+    period_s: float = Field(default=6, ge=0.1, le=600, description="In whole milliseconds.")
+    max_acceleration_mps2: float = Field(
+        default=0.001, ge=1e-9, le=100, description="The thrust ball."
+    )
     state_weights: list[Weight] = Field(
-        [1, 1, 1, 1e3, 1e3, 1e3], min_length=6, max_length=6, description="The diagonal of Q."
+        default=[1, 1, 1, 1e3, 1e3, 1e3],
+        min_length=6,
+        max_length=6,
+        description="The diagonal of Q.",
     )
     input_weights: list[Weight] = Field(
-        [3e7, 3e7, 3e7], min_length=3, max_length=3, description="The diagonal of R."
+        default=[3e7, 3e7, 3e7], min_length=3, max_length=3, description="The diagonal of R."
     )
-    max_speed_mps: float | None = Field(None, gt=0, description="Limit on the velocity error.")
-    max_offset_m: float | None = Field(None, gt=0, description="Limit on the position error.")
-    reserve: int = Field(25, ge=1, description="With fewer inputs left, the controller is lost.")
-    margin: int = Field(10, ge=0, le=MAX_HORIZON, description="Inputs planned beyond the reserve.")
-    max_horizon: int = Field(40, ge=3, le=MAX_HORIZON, description="The longest plan.")
+    max_speed_mps: float | None = Field(
+        default=None, gt=0, description="Limit on the velocity error."
+    )
+    max_offset_m: float | None = Field(
+        default=None, gt=0, description="Limit on the position error."
+    )
+    reserve: int = Field(
+        default=25, ge=1, description="With fewer inputs left, the controller is lost."
+    )
+    margin: int = Field(
+        default=10, ge=0, le=MAX_HORIZON, description="Inputs planned beyond the reserve."
+    )
+    max_horizon: int = Field(default=40, ge=3, le=MAX_HORIZON, description="The longest plan.")
     horizon: Literal["adaptive", "fixed"] = Field(
-        "adaptive", description="`fixed` keeps the first horizon."
+        default="adaptive", description="`fixed` keeps the first horizon."
     )
-    beta_up: float = Field(0.5, gt=0, le=1, description="Horizon filter gain as losses grow.")
-    beta_down: float = Field(0.1, gt=0, le=1, description="Horizon filter gain as they ease.")
+    beta_up: float = Field(
+        default=0.5, gt=0, le=1, description="Horizon filter gain as losses grow."
+    )
+    beta_down: float = Field(
+        default=0.1, gt=0, le=1, description="Horizon filter gain as they ease."
+    )
     delivery_probability: float = Field(
-        0.99, gt=0, lt=1, description="That a plan arrives before the margin is touched."
+        default=0.99, gt=0, lt=1, description="That a plan arrives before the margin is touched."
     )
     detection: Literal["buffer", "beacon"] = Field(
-        "buffer", description="`beacon` also counts missed beacons."
+        default="buffer", description="`beacon` also counts missed beacons."
     )
     solve_time_s: float = Field(
-        2.5, ge=0.001, le=6000, description="Of one control task at max_horizon."
+        default=2.5, ge=0.001, le=6000, description="Of one control task at max_horizon."
     )
     load: Literal["scenario", "measured"] = Field(
-        "scenario", description="In real time, `measured` bids with measurements alone."
+        default="scenario", description="In real time, `measured` bids with measurements alone."
     )
-    release: bool = Field(True, description="Whether a bidder may give up a task for another.")
+    release: bool = Field(
+        default=True, description="Whether a bidder may give up a task for another."
+    )
     recovery_periods: int = Field(
-        20, ge=1, le=10_000, description="Periods of contact that count as 'in time'."
+        default=20, ge=1, le=10_000, description="Periods of contact that count as 'in time'."
     )
     rules: str | None = Field(
-        None,
+        default=None,
         pattern=r"^[a-z][a-z0-9_]{0,30}_rules$",
         description="A module of your own with a bid rule or a control law.",
     )
@@ -103,46 +122,64 @@ class Control(Section):
 class Radio(Section):
     """The UWB medium."""
 
-    range_m: float = Field(100, gt=0, le=1e6, description="Nodes this near hear each other.")
-    loss: float = Field(0.3, ge=0, le=1, description="The probability of loss.")
-    loss_model: Literal["blackout", "bernoulli", "gilbert-elliott"] = Field(
-        "blackout", description="Whole periods, single frames, or bursts on each link."
+    range_m: float = Field(
+        default=100, gt=0, le=1e6, description="Nodes this near hear each other."
     )
-    burst_frames: float = Field(4, ge=1, le=1e6, description="Mean length of a burst.")
-    rate_kbps: Literal[110, 850, 6800] = Field(6800, description="The DW1000's data rate.")
-    relay_delay_s: float = Field(0.001, ge=0, le=10, description="Before a frame is relayed.")
-    hop_limit: int = Field(8, ge=1, le=32, description="How far a flood goes.")
-    jitter_s: float = Field(0, ge=0, le=10, description="Largest random delay of a delivery.")
-    duplicate: float = Field(0, ge=0, le=1, description="Probability that a frame comes twice.")
+    loss: float = Field(default=0.3, ge=0, le=1, description="The probability of loss.")
+    loss_model: Literal["blackout", "bernoulli", "gilbert-elliott"] = Field(
+        default="blackout", description="Whole periods, single frames, or bursts on each link."
+    )
+    burst_frames: float = Field(default=4, ge=1, le=1e6, description="Mean length of a burst.")
+    rate_kbps: Literal[110, 850, 6800] = Field(default=6800, description="The DW1000's data rate.")
+    relay_delay_s: float = Field(
+        default=0.001, ge=0, le=10, description="Before a frame is relayed."
+    )
+    hop_limit: int = Field(default=8, ge=1, le=32, description="How far a flood goes.")
+    jitter_s: float = Field(
+        default=0, ge=0, le=10, description="Largest random delay of a delivery."
+    )
+    duplicate: float = Field(
+        default=0, ge=0, le=1, description="Probability that a frame comes twice."
+    )
     reorder: float = Field(
-        0, ge=0, le=1, description="Probability that a frame is held for up to two periods."
+        default=0, ge=0, le=1, description="Probability that a frame is held for up to two periods."
     )
 
 
 class Sensor(Section):
     """White noise on each axis of each sample."""
 
-    position_noise_m: float = Field(0, ge=0, le=1e3, description="Standard deviation.")
-    velocity_noise_mps: float = Field(0, ge=0, le=10, description="Standard deviation.")
+    position_noise_m: float = Field(default=0, ge=0, le=1e3, description="Standard deviation.")
+    velocity_noise_mps: float = Field(default=0, ge=0, le=10, description="Standard deviation.")
 
 
 class Thruster(Section):
     """Errors of thrust, drawn anew each period."""
 
-    magnitude_error: float = Field(0, ge=0, le=0.5, description="Standard deviation, as a share.")
-    pointing_error_deg: float = Field(0, ge=0, le=30, description="Standard deviation, each axis.")
+    magnitude_error: float = Field(
+        default=0, ge=0, le=0.5, description="Standard deviation, as a share."
+    )
+    pointing_error_deg: float = Field(
+        default=0, ge=0, le=30, description="Standard deviation, each axis."
+    )
 
 
 class Expect(Section):
     """What a run must show to pass, besides the invariants."""
 
-    final_error_m: float | None = Field(None, ge=0, description="Largest final position error.")
-    empty_periods: int | None = Field(None, ge=0, description="Most periods with an empty buffer.")
-    min_buffer: int | None = Field(None, ge=0, description="Fewest inputs ever left.")
-    delta_v_mps: float | None = Field(None, ge=0, description="Most fuel for one satellite.")
-    handovers: int | None = Field(None, ge=0, description="The exact number of handovers.")
+    final_error_m: float | None = Field(
+        default=None, ge=0, description="Largest final position error."
+    )
+    empty_periods: int | None = Field(
+        default=None, ge=0, description="Most periods with an empty buffer."
+    )
+    min_buffer: int | None = Field(default=None, ge=0, description="Fewest inputs ever left.")
+    delta_v_mps: float | None = Field(
+        default=None, ge=0, description="Most fuel for one satellite."
+    )
+    handovers: int | None = Field(default=None, ge=0, description="The exact number of handovers.")
     controllers: dict[str, str] | None = Field(
-        None, description="The node that controls each named satellite at the end."
+        default=None, description="The node that controls each named satellite at the end."
     )
 
 
@@ -152,10 +189,13 @@ class Satellite(Section):
     name: Name = Field(description="Unique among satellites.")
     reference_m: Position = Field(description="Where its reference starts.")
     reference_mps: Velocity | None = Field(
-        None, description="The reference's first velocity; else the one that closes its orbit."
+        default=None,
+        description="The reference's first velocity; else the one that closes its orbit.",
     )
-    offset_m: Position = Field([0, 0, 0], description="Where it starts, from its reference.")
-    offset_mps: Velocity = Field([0, 0, 0], description="Its first velocity error.")
+    offset_m: Position = Field(
+        default=[0, 0, 0], description="Where it starts, from its reference."
+    )
+    offset_mps: Velocity = Field(default=[0, 0, 0], description="Its first velocity error.")
     controller: str = Field(description="The node that controls it at first.")
 
 
@@ -165,9 +205,11 @@ class Node(Section):
     name: Name = Field(description="Unique among nodes.")
     satellite: str = Field(description="The satellite that carries it.")
     roles: list[Role] = Field(description="Empty for a pure relay.")
-    idle: float = Field(0.5, ge=0, le=1, description="Free share of its CPU, first tasks running.")
+    idle: float = Field(
+        default=0.5, ge=0, le=1, description="Free share of its CPU, first tasks running."
+    )
     solve_time_s: float | None = Field(
-        None, ge=0.001, le=6000, description="Its own, in place of control.solve_time_s."
+        default=None, ge=0.001, le=6000, description="Its own, in place of control.solve_time_s."
     )
 
 
@@ -180,13 +222,13 @@ class Wire(Section):
 class FormationScenario(Section):
     """Satellites, their nodes, their radio, and what goes wrong."""
 
-    format: Literal[1] = Field(1, description="The version of this file format.")
-    kind: Literal["formation"] = Field("formation", description="Else `constellation`.")
+    format: Literal[1] = Field(default=1, description="The version of this file format.")
+    kind: Literal["formation"] = Field(default="formation", description="Else `constellation`.")
     name: Name = Field(description="Without it, the file's name.")
     duration_s: float = Field(
-        1200, gt=0, le=MAX_DURATION_S, description="Rounded up to whole periods."
+        default=1200, gt=0, le=MAX_DURATION_S, description="Rounded up to whole periods."
     )
-    seed: int = Field(1, ge=0, lt=2**63, description="Of every random draw.")
+    seed: int = Field(default=1, ge=0, lt=2**63, description="Of every random draw.")
     orbit: Orbit = Orbit()
     spacecraft: Spacecraft = Spacecraft()
     control: Control = Control()
@@ -196,8 +238,8 @@ class FormationScenario(Section):
     expect: Expect = Expect()
     satellite: list[Satellite] = Field(min_length=1, max_length=MAX_SATELLITES)
     node: list[Node] = Field(min_length=1, max_length=MAX_NODES)
-    wire: list[Wire] = Field([], max_length=MAX_NODES)
-    fault: list[Fault] = Field([], max_length=10_000)
+    wire: list[Wire] = Field(default=[], max_length=MAX_NODES)
+    fault: list[Fault] = Field(default=[], max_length=10_000)
 
     _folder: Path = PrivateAttr(Path())  # of its file, where `control.rules` is looked for
 

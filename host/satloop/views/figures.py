@@ -78,7 +78,9 @@ def by_axis(
 
 def controllers(satellites: Mapping[str, Series], events: Sequence[Event]) -> Figure:
     """A bar for each satellite, in a stretch for each node that flew it."""
-    bars = [(row, *span) for row, series in enumerate(satellites.values()) for span in series.spans]
+    bars: list[Any] = [
+        (row, *span) for row, series in enumerate(satellites.values()) for span in series.spans
+    ]
     nodes = list(dict.fromkeys(node for _, node, _, _ in bars if node))
     end_s = max(end for *_, end in bars)
     trace = {

@@ -96,7 +96,7 @@ def _story(run: RunSeries) -> Iterator[Section]:
     for handover in handovers[:_MAX_HANDOVER_TABLES]:
         yield Section(
             f"Handover of {handover['satellite']}, from {handover['from']} to {handover['to']}",
-            f"Detected at {handover['detected_s']:.1f} s, resumed at {handover['resumed_s']:.1f} s.",
+            "Detected at {detected_s:.1f} s, resumed at {resumed_s:.1f} s.".format_map(handover),
             table=prose.bid_table(handover),
         )
     told = [[f"{e.time_s:.1f}", text] for e in run.events if (text := prose.sentence(e))]
