@@ -39,7 +39,8 @@ def reference_state(
     Without a velocity it takes the one that leaves no drift: a point, or an ellipse round one.
     """
     velocity = (0, -2 * n * position_m[0], 0) if velocity_mps is None else velocity_mps
-    return free_motion(n, -time_s) @ np.array([*position_m, *velocity], dtype=float)
+    state: Array = free_motion(n, -time_s) @ np.array([*position_m, *velocity], dtype=float)
+    return state
 
 
 def amplitudes(n: float, state: Array) -> list[float]:

@@ -1,0 +1,48 @@
+# Each target sets up .venv by itself. Needs Python 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+.PHONY: demo test test-all lint bench
+
+demo: .venv/.runs
+	$(BIN)/satloop run failover
+
+test: .venv/.tests
+	$(PYTEST) -m "not board and not slow"
+
+# What `test` leaves out. It needs Chromium, and the emulator from `satloop emulate --install`.
+test-all: test
+	$(PYTEST) -m "board or slow"
+	$(PYTEST) hil_tests -m "not board and not slow" --satloop-target micropython
+	$(PYTEST) hil_tests -m core --satloop-target stm32-qemu
+
+lint: .venv/.lints
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.tests
+	$(BIN)/python benchmarks/solver.py
+	$(BIN)/python benchmarks/formation.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "satloop needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.runs: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing satloop into .venv"
+	@$(INSTALL) .
+	@touch $@
+
+.venv/.tests: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing satloop and its test tools into .venv"
+	@$(INSTALL) '.[test]'
+	@touch $@ .venv/.runs
+
+.venv/.lints: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing satloop and its checkers into .venv"
+	@$(INSTALL) '.[test,lint]'
+	@touch $@ .venv/.tests .venv/.runs
