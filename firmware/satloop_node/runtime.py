@@ -97,8 +97,9 @@ class Runtime:
         kind = message[0]
         if kind == m.QUERY:
             rejected = self.rejected + (self.core.rejected if self.core else 0)
-            gc.collect()
             free = getattr(gc, "mem_free", None)
+            if free:
+                gc.collect()
             outputs.append([m.COUNTERS, self.damaged, rejected, free() if free else None])
         elif kind == m.SOLVE:
             outputs.append(self._solve(floats(message[1]), message[2]))
