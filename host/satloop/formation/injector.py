@@ -76,7 +76,8 @@ class Injector:
     def _trigger(self, event: Event) -> None:
         for armed in self._armed:
             fault = armed.fault
-            if fault.on == event.kind and fault.on_satellite in (None, event.satellite):
+            in_time = fault.before_s is None or event.time_s < fault.before_s
+            if in_time and fault.on == event.kind and fault.on_satellite in (None, event.satellite):
                 armed.events_left -= 1
                 if armed.events_left == 0:
                     at_us = self._agenda.now_us + round((fault.delay_s or 0) * 1e6)
@@ -93,7 +94,7 @@ class Injector:
         return fault.model_copy(update={"node": placeholders.get(fault.node or "", fault.node)})
 
     def _start(self, fault: Fault) -> None:
-        untimed = dict.fromkeys(("on", "on_satellite", "occurrence", "delay_s"))
+        untimed = dict.fromkeys(("on", "on_satellite", "occurrence", "before_s", "delay_s"))
         fault = fault.model_copy(update={**untimed, "at_s": self._agenda.now_s})
         self._publish("fault", fault)
         member = self._members.get(fault.node or "")

@@ -40,6 +40,9 @@ def check_expectations(engine: Engine) -> None:
     unmet = _unmet(engine.scenario.expect, satellites(engine), len(engine.story.handovers))
     for key, satellite, message in unmet:
         engine.violate(f"expect.{key}", satellite, None, message)
+    for name, thruster in zip(engine.scenario.satellite_names, engine.thrusters, strict=True):
+        if engine.scenario.expect.controlled and not thruster.buffer:
+            engine.violate("expect.controlled", name, None, f"{name} ends with an empty buffer")
 
 
 def _unmet(

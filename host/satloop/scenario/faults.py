@@ -43,7 +43,7 @@ KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "push": (("satellite",), ("offset_m", "offset_mps")),
     "retarget": (("satellite", "reference_m"), ("reference_mps",)),
 }
-_TIMING = ("kind", "at_s", "on", "on_satellite", "occurrence", "delay_s")
+_TIMING = ("kind", "at_s", "on", "on_satellite", "occurrence", "before_s", "delay_s")
 
 
 class Fault(Section):
@@ -59,6 +59,9 @@ class Fault(Section):
     )
     occurrence: int | None = Field(
         default=None, ge=1, description="Which such event; else the first."
+    )
+    before_s: float | None = Field(
+        default=None, ge=0, le=1e9, description="Count only events before this time."
     )
     delay_s: float | None = Field(
         default=None, ge=0, le=1e9, description="How long after the event."
@@ -116,7 +119,7 @@ class Fault(Section):
         if self.on is not None and self.at_s is not None:
             raise Invalid("at_s", "a fault starts at a time or on an event; delete one of them")
         if self.on is None:
-            for key in ("on_satellite", "occurrence", "delay_s"):
+            for key in ("on_satellite", "occurrence", "before_s", "delay_s"):
                 if key in given:
                     raise Invalid(key, "counts from an event; add `on`, or delete it")
             if self.node in PLACEHOLDERS:

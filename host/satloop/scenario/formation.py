@@ -177,6 +177,9 @@ class Expect(Section):
     delta_v_mps: float | None = Field(
         default=None, ge=0, description="Most fuel for one satellite."
     )
+    controlled: bool | None = Field(
+        default=None, description="That every actuator ends with inputs in its buffer."
+    )
     handovers: int | None = Field(default=None, ge=0, description="The exact number of handovers.")
     controllers: dict[str, str] | None = Field(
         default=None, description="The node that controls each named satellite at the end."
