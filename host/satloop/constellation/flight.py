@@ -12,7 +12,7 @@ from satloop.constellation.initial import dispersed_elements
 from satloop.constellation.scenario import ConstellationScenario
 from satloop.constellation.schedule import Schedule
 from satloop.constellation.shell import Shell
-from satloop.orbits.constants import EARTH_RADIUS_M
+from satloop.orbits.constants import EARTH_RADIUS_M, MU, STANDARD_GRAVITY_MPS2
 from satloop.orbits.elements import EX, EY, INCLINATION, RAAN, A, U, wrap
 from satloop.orbits.mean_elements import MeanElements
 from satloop.orbits.truth import FullModel, J2Model
@@ -20,9 +20,10 @@ from satloop.orbits.truth import FullModel, J2Model
 Array = NDArray[np.float64]
 
 ERRORS = ("a", "u", "raan", "eccentricity", "inclination")
-REENTRY_ALTITUDE_M = 100e3
 PROPELLANT_SHARE = 0.5
 """A satellite that has burnt this much of its first mass has run dry."""
+_REENTRY_RADIUS_M = EARTH_RADIUS_M + 100e3
+_MAX_ECCENTRICITY = 0.3
 _FEEDBACK_DRAWS = 1
 
 
@@ -58,6 +59,8 @@ class Flight:
         self.shell = Shell(scenario.constellation, anchor)
 
         self.step = 0
+        self.lost: list[int] = []
+        """Satellites that are out of orbit. With any, the flight cannot go on."""
         self.feedback = Feedback(count, 1)
         self.disturbance = DisturbanceEstimate(scenario, self.shell)
         self.thrust_n = np.zeros((count, 3))
@@ -92,9 +95,14 @@ class Flight:
     def propellant_kg(self) -> Array:
         return np.asarray(self.initial_mass_kg - self.states[:, 6])
 
-    def reentered(self) -> list[int]:
-        radius_m = np.linalg.norm(self.states[:, :3], axis=1)
-        return np.flatnonzero(~(radius_m > EARTH_RADIUS_M + REENTRY_ALTITUDE_M)).tolist()
+    def _out_of_orbit(self) -> list[int]:
+        """Who has re-entered, or is on an orbit so far from a circle that elements fail."""
+        position, velocity = self.states[:, :3], self.states[:, 3:6]
+        radius_m = np.linalg.norm(position, axis=1)
+        energy = (velocity**2).sum(axis=1) * radius_m / MU - 1
+        climb = (position * velocity).sum(axis=1) / np.sqrt(MU * radius_m)
+        circular = np.hypot(energy, climb) < _MAX_ECCENTRICITY
+        return np.flatnonzero(~(circular & (radius_m > _REENTRY_RADIUS_M))).tolist()
 
     def fly(self, schedule: Schedule, pilots: Pilots | None = None) -> None:
         """Fly one period."""
@@ -108,18 +116,26 @@ class Flight:
         thrust_n = np.clip(wanted * mass_kg, -limit_n, limit_n)
         if pilots is not None:
             thrust_n = np.clip(pilots.command(self, heard, thrust_n), -limit_n, limit_n)
-        fuelled = mass_kg > (1 - PROPELLANT_SHARE) * self.initial_mass_kg[:, None]
-        self.thrust_n = thrust_n * (self.faults.working_thrusters(self.time_s) & fuelled)
+        self.thrust_n = self._fuelled(thrust_n * self.faults.working_thrusters(self.time_s))
 
         applied_mps2, before = self.thrust_n / mass_kg, self.state
         self.states = self.model.advance(self.states, self.time_s, period_s, self.thrust_n)
         self.delta_v_mps += abs(applied_mps2).sum(axis=1) * period_s
         self.step += 1
-        if not self.reentered():  # elements mean nothing down there
+        self.lost = self._out_of_orbit()
+        if not self.lost:
             self._observe()
         self.disturbance.update(before, self.state, applied_mps2)
         if self.step > self.steady_from_step:
             self._steady_sum_m += self.mae_m
+
+    def _fuelled(self, thrust_n: Array) -> Array:
+        """As much of this thrust as the propellant that is left can give for a period."""
+        left_kg = np.maximum(PROPELLANT_SHARE * self.initial_mass_kg - self.propellant_kg, 0.0)
+        exhaust_mps = self.scenario.spacecraft.specific_impulse_s * STANDARD_GRAVITY_MPS2
+        needed_kg = abs(thrust_n).sum(axis=1) * self.scenario.control.period_s / exhaust_mps
+        share = np.divide(left_kg, needed_kg, out=np.ones_like(left_kg), where=needed_kg > left_kg)
+        return np.asarray(thrust_n * share[:, None])
 
     def _heard(self, neighbours: NDArray[np.int32]) -> NDArray[np.bool_]:
         """Which neighbours' states arrive. A satellite always knows its own."""

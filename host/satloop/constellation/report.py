@@ -93,7 +93,10 @@ def _plots(scenario: ConstellationScenario, channels: Mapping[str, list[Message]
             {"x": orbits, "y": [sample[key] for sample in samples], "name": name, "mode": "lines"}
             for key, name in names.items()
         ]
-        axis = {"title": {"text": title}, "type": scale, "minorloglabels": "complete"}
+        axis: Figure = {"title": {"text": title}, "type": scale, "tickformat": ",~r"}
+        values = [sample[key] for sample in samples for key in names]
+        if scale == "log" and max(values) > 100 * min(values):
+            axis["dtick"] = 1  # decades only, or the labels crowd
         layout = {"xaxis": {"title": {"text": "Orbits"}}, "yaxis": axis, "legend": _LEGEND}
         return {"data": data, "layout": layout}
 

@@ -96,9 +96,9 @@ def _fly(
             flight.fly(schedule, stations)
         except NodeLost as error:
             return violation("node", flight.time_s, str(error))
-        if fallen := flight.reentered():
-            message = f"sat{fallen[0]} has re-entered; raise the shell or its thrust"
-            return violation("reentry", flight.time_s, message)
+        if flight.lost:
+            message = f"sat{flight.lost[0]} has re-entered or left its circular orbit"
+            return violation("orbit", flight.time_s, message)
         if time.monotonic() >= save_at_s:
             nodes = np.frombuffer(stations.save(), np.uint8)
             folder.save(recorder, {**flight.save(), "stations": nodes})

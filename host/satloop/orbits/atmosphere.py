@@ -46,7 +46,9 @@ class Atmosphere:
         """Mass density in kg/m³ at each row of Earth-fixed positions."""
         now = self._epoch + timedelta(seconds=time_s)
         flux, mean_flux, ap = _indices((now - _MJD_ZERO).days)
-        longitude, latitude, height_m, _ = erfa.ufunc.gc2gd(erfa.WGS84, earth_fixed_m)
+        # One satellite that has burnt up must not stop the model for the others.
+        places_m = np.clip(np.nan_to_num(earth_fixed_m), -1e9, 1e9)
+        longitude, latitude, height_m, _ = erfa.ufunc.gc2gd(erfa.WGS84, places_m)
         count = len(earth_fixed_m)
         # pymsis downloads any index that it is not handed.
         air = pymsis.calculate(

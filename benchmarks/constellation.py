@@ -1,0 +1,93 @@
+"""The speed, memory and result of a constellation's closed loop.
+
+python benchmarks/constellation.py step      a period at 1,584 and at 15,840 satellites
+python benchmarks/constellation.py run [--initial-states FILE] [--set KEY=VALUE]...
+                                             all of `starlink`, with an empty cache of gains
+"""
+
+import argparse
+import multiprocessing
+import os
+import resource
+import statistics
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from rich.console import Console
+
+from satloop.constellation.flight import Flight
+from satloop.constellation.run import run_constellation
+from satloop.constellation.schedule import Schedule
+from satloop.constellation.terminal import show
+from satloop.scenario import load_scenario
+
+# The tracking range shrinks with the spacing, to keep the number of neighbours.
+TEN_TIMES = [
+    "constellation.satellites=15840",
+    "constellation.planes=144",
+    "control.tracking_range_km=241",
+]
+
+
+def median_ms(work: Callable[[], object], repeats: int = 20) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return 1e3 * statistics.median(times)
+
+
+def measure_step(settings: list[str]) -> dict[str, float]:
+    # One short window: its horizon does not bear on a period, and no other is computed meanwhile.
+    scenario = load_scenario("starlink", [*settings, "duration_s=250", "control.horizon=25"])
+    flight = Flight(scenario)
+    with Schedule(scenario, flight.shell.anchor) as schedule:
+        flight.fly(schedule)
+        figures = {
+            "a period, ms": median_ms(lambda: flight.fly(schedule)),
+            "  of which the truth": median_ms(lambda: flight.model.advance(flight.states, 0, 10)),
+        }
+        tracemalloc.start()
+        flight.fly(schedule)
+        figures["its working memory, MiB"] = tracemalloc.get_traced_memory()[1] / 2**20
+        tracemalloc.stop()
+    return figures
+
+
+def step() -> None:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        small, large = pool.map(measure_step, [[], TEN_TIMES])
+    print(f"{'satellites':26}{1584:10,}{15840:10,}{'ratio':>8}")
+    for name, one in small.items():
+        print(f"{name:26}{one:10.1f}{large[name]:10.1f}{large[name] / one:8.2f}")
+
+
+def run(settings: list[str], initial_states: Path | None, out: Path) -> None:
+    scenario = load_scenario("starlink", settings)
+    summary, _ = run_constellation(scenario, out=out, initial_states=initial_states)
+    show(summary, Console())
+    timing, peak_mib = summary["timing"], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"{timing['windows_computed']} windows computed, {timing['windows_cached']} cached")
+    print(
+        f"{timing['wall_s']:.0f} s, {time.process_time():.0f} s of CPU, {peak_mib:.0f} MiB at most"
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("what", choices=["step", "run"], nargs="?", default="step")
+    parser.add_argument("--initial-states", type=Path)
+    parser.add_argument("--set", action="append", default=[])
+    parser.add_argument("--out", type=Path, help="keep the run's folder")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["SATLOOP_CACHE"] = scratch
+        if given.what == "step":
+            step()
+        else:
+            run(given.set, given.initial_states, given.out or Path(scratch, "run"))

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from satloop.constellation.flight import Flight
+from satloop.constellation.run import run_constellation
+from satloop.constellation.schedule import Schedule
+from satloop.links import load_rig
+from satloop.scenario import load_scenario
+
+
+@pytest.fixture(autouse=True)
+def _no_gains_cache(monkeypatch):
+    monkeypatch.setenv("SATLOOP_GAINS_CACHE_MB", "0")
+
+
+@pytest.fixture
+def brief():
+    """The built-in shell for 30 periods, with a short horizon and nothing expected."""
+
+    def make(**overrides):
+        settings = {
+            "duration_s": 600,
+            "orbit.model": "j2",
+            "control.horizon": 12,
+            "control.gains_used": 10,
+            "expect": {},
+        }
+        dotted = {key.replace("__", "."): value for key, value in overrides.items()}
+        return load_scenario("shell", {**settings, **dotted})
+
+    return make
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Run a scenario into a folder under tmp_path; gives the summary, less its timing."""
+
+    def go(scenario, folder="run", targets=(), **options):
+        rig = load_rig(None, targets)
+        summary, _ = run_constellation(scenario, out=tmp_path / folder, targets=rig, **options)
+        go.timing = summary.pop("timing")
+        return summary
+
+    return go
+
+
+@pytest.fixture
+def fly():
+    """Fly a scenario with no folder; gives the flight, and the thrust of every period."""
+
+    def go(scenario):
+        flight, thrust_n = Flight(scenario), []
+        with Schedule(scenario, flight.shell.anchor) as schedule:
+            for _ in range(scenario.periods):
+                flight.fly(schedule)
+                thrust_n.append(flight.thrust_n)
+        return flight, np.array(thrust_n)
+
+    return go
