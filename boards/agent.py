@@ -44,11 +44,6 @@ def describe(path: str) -> "tuple[int, str] | None":
     return status[6], binascii.hexlify(digest.digest()).decode()
 
 
-def names_in(folder: str) -> "list[object]":
-    """As bytes, since a power cut can leave entries that are no valid text."""
-    return list(os.listdir(folder.encode()))
-
-
 def read_block(number: int) -> bytes:
     import pyb
 

@@ -15,12 +15,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_LIB = __file__.rpartition("/")[0]
+_HOME = __file__.rpartition("/")[0] or os.getcwd()
 _WINDOW_BITS = 10  # as in satloop/boards/packs.py
 
 
 def _pack_of(folder: str) -> str:
-    return _LIB + "/" + folder[1:].replace("/", ".") + ".pack"
+    return _HOME + "/" + folder[1:].replace("/", ".") + ".pack"
 
 
 def _find(path: str) -> "Any":

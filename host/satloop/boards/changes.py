@@ -1,28 +1,38 @@
-"""Work out what a flash must change on a board, without changing anything."""
+"""Work out what a flash must change on a board, without changing anything.
+
+Every file goes in the top folder, whose listing has a fixed place. Any other folder grows by
+blocks that FAT links before it clears them, and a power cut in between spoils it for good.
+"""
 
 import hashlib
 import itertools
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from satloop.boards import packs, startup
+from satloop.boards import startup
 from satloop.boards.fat import Volume
-from satloop.boards.image import PACKAGES, Image
+from satloop.boards.image import Image
 from satloop.boards.repl import BoardError, Repl
 from satloop.errors import EquipmentError
 
 _FOLDER = -1  # the size that the agent gives for one
-_ENTRY_BYTES = 32
+_OURS = re.compile(
+    r"satloop_(loader|node|protocol)\.mpy"
+    r"|satloop_(node|protocol)(\.\w+)*\.pack"
+    # A removal that is cut short can take a file's long name, and leave it under its short one.
+    r"|SAT(L|LO|LOO)?~[0-9A-F]+\.(MPY|PAC)"
+)
 
 
 @dataclass
 class Changes:
-    """Paths are from the folder that the board boots from."""
+    """In the order in which they are made. Paths are from the folder that the board boots from."""
 
     table_blocks: dict[int, bytes] = field(default_factory=dict)  # see fat.py
     backup: dict[str, bytes] = field(default_factory=dict)
     remove: list[str] = field(default_factory=list)
-    make_lib: bool = False
     write: dict[str, bytes] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -36,25 +46,22 @@ class Survey:
 
     def changes_for(self, image: Image, main: bytes, replace_main: bool) -> Changes:
         changes = Changes()
-        wanted = {f"lib/{path}": code for path, code in image.files.items()}
         self._refuse_shadows(image)
-        stale = [path for path in self._our_packs() if path not in wanted]
-        changes.write = {path: code for path, code in wanted.items() if not self._has(path, code)}
+        stale = [path for path in self._our_files() if path not in image.files]
+        wanted = dict(image.files)
         if self._is_replaceable("boot.py"):
-            if not self._has("boot.py", startup.boot_script()):
-                changes.write["boot.py"] = startup.boot_script()
+            wanted["boot.py"] = startup.boot_script()
         elif "MSC" in (self._repl.call("usb_mode") or ""):
             changes.notes.append(
                 "Your boot.py was kept. Add pyb.usb_mode('VCP') to it, to switch the USB drive off."
             )
+        changes.write = {path: code for path, code in wanted.items() if not self._has(path, code)}
         if not self._is_replaceable("main.py"):
             self._back_up_main(changes, replace_main)
         if stale or changes.write or not self._has("main.py", main):
             # main.py goes first and returns last, so that half an image never starts.
+            changes.remove = [p for p in ("main.py", *stale, *changes.write) if self._describe(p)]
             changes.write["main.py"] = main
-            changes.remove = [p for p in ["main.py", *stale, *changes.write] if self._describe(p)]
-            changes.remove = list(dict.fromkeys(changes.remove))
-            changes.make_lib = not self._describe("lib")
             self._make_room(changes)
         return changes
 
@@ -77,26 +84,27 @@ class Survey:
             raise self._in_the_way(path)
         return self._repl.read(f"{self._root}/{path}")
 
-    def _our_packs(self) -> list[str]:
-        names = self._repl.call("names_in", f"{self._root}/lib") if self._describe("lib") else []
-        paths = [f"lib/{name.decode(errors='replace')}" for name in names]
-        ours = tuple(f"lib/{package}." for package in PACKAGES)
-        return [path for path in paths if path.startswith(ours) and path.endswith(packs.SUFFIX)]
+    def _our_files(self) -> list[str]:
+        """Those in lib/ too, where `mpremote mip install` puts them."""
+        found = []
+        for folder in ("", "lib/") if self._size("lib") == _FOLDER else ("",):
+            # Asked for as bytes, names come as bytes, and need not be valid text.
+            names = self._repl.call("os.listdir", f"{self._root}/{folder}".rstrip("/").encode())
+            texts = [name.decode(errors="replace") for name in names]
+            found += [folder + text for text in texts if _OURS.fullmatch(text)]
+        return found
 
     def _refuse_shadows(self, image: Image) -> None:
-        """Refuse whatever an import would find before it finds the image."""
-        shadows = [name + end for name in image.importable for end in ("", ".py", ".mpy")]
-        shadows += [f"lib/{name}{end}" for name in image.importable for end in ("", ".py")]
-        for path in shadows:
-            if self._describe(path):
-                raise self._in_the_way(path)
-        if self._describe("lib") and self._size("lib") != _FOLDER:
-            raise self._in_the_way("lib")
+        """An import finds a folder or a .py before the .mpy of the same name."""
+        for name in image.importable:
+            for path in (name, f"{name}.py"):
+                if self._describe(path):
+                    raise self._in_the_way(path)
 
     def _in_the_way(self, path: str) -> EquipmentError:
         return EquipmentError(
-            f"{self._repl.port}: {f'{self._root}/{path}'!r} on the board is in the way of the "
-            "image. Save it with `mpremote cp`, and remove it with `mpremote rm -r`."
+            f"{self._repl.port}: {self._root}/{path} on the board is in the way of the image. "
+            "Save it with `mpremote cp`, and remove it with `mpremote rm -r`."
         )
 
     def _back_up_main(self, changes: Changes, allowed: bool) -> None:
@@ -115,14 +123,13 @@ class Survey:
     def _make_room(self, changes: Changes) -> None:
         cluster_bytes, _, _, free, *_ = self._repl.call("os.statvfs", self._root)
 
-        def clusters(sizes: list[int]) -> int:
+        def clusters(sizes: Iterable[int]) -> int:
             return sum(math.ceil(size / cluster_bytes) for size in sizes)
 
         # The copy of main.py is made before anything is removed.
-        first = clusters([len(content) for content in changes.backup.values()])
-        then = clusters([len(content) for content in changes.write.values()])
-        then += clusters([self._listing_growth(changes)])
-        then -= clusters([self._size(path) for path in changes.remove])
+        first = clusters(map(len, changes.backup.values()))
+        then = clusters(map(len, changes.write.values()))
+        then -= clusters(map(self._size, changes.remove))
         short = first + max(then, 0) - free
         if short > 0:
             short -= self._reclaim(changes, free)
@@ -132,13 +139,6 @@ class Survey:
                 f"{self._root} has free. Remove files of yours with `mpremote rm`, "
                 "or include fewer modules."
             )
-
-    def _listing_growth(self, changes: Changes) -> int:
-        """The most bytes that lib/ itself can gain. The root's listing has a fixed size."""
-        new = [p for p in changes.write if p.startswith("lib/") and not self._describe(p)]
-        # A name takes one entry, and one more for each 13 letters; . and .. take one each.
-        entries = sum(1 + math.ceil(len(path.removeprefix("lib/")) / 13) for path in new)
-        return (entries + 2 * changes.make_lib) * _ENTRY_BYTES
 
     def _reclaim(self, changes: Changes, free: int) -> int:
         try:

@@ -99,8 +99,6 @@ def _apply(changes: Changes, repl: Repl, root: str, on_copy: Callable[[str, int]
     for path in changes.remove:
         repl.call("os.remove", f"{root}/{path}")
     repl.call("sync")
-    if changes.make_lib:
-        repl.call("os.mkdir", f"{root}/lib")
     for path, content in changes.write.items():
         on_copy(path, len(content))
         _copy(repl, f"{root}/{path}", content)

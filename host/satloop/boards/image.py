@@ -31,12 +31,12 @@ _REBUILD = "Write the image anew with `satloop image FOLDER`."
 
 @dataclass(frozen=True)
 class Image:
-    files: dict[str, bytes]  # by their name in the board's lib/
+    files: dict[str, bytes]  # by their name on the board
     firmware: str
 
     @property
     def importable(self) -> list[str]:
-        """The names that `import` looks for in lib/."""
+        """The names that `import` finds it by."""
         return [name.removesuffix(".mpy") for name in self.files if name.endswith(".mpy")]
 
 
@@ -112,17 +112,17 @@ def write_image(
         version=image.firmware,
         protocol=satloop_protocol.VERSION,
         sha256={path: hashlib.sha256(code).hexdigest() for path, code in image.files.items()},
-        urls=[[path, f"lib/{path}"] for path in image.files],
+        urls=[[path, path] for path in image.files],
     )
-    files = {f"lib/{path}": code for path, code in image.files.items()}
+    files = dict(image.files)
     files["boot.py"] = startup.boot_script()
     files["main.py"] = startup.main_script(ring_bytes, watchdog_ms)
     files[_INDEX] = index.model_dump_json(indent=2).encode() + b"\n"
     try:
         if folder.exists() and any(folder.iterdir()):
             raise InputError(f"{folder} is not empty; name a new folder, or remove this one")
+        folder.mkdir(parents=True, exist_ok=True)
         for path, content in files.items():
-            (folder / path).parent.mkdir(parents=True, exist_ok=True)
             (folder / path).write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}; name another") from error
@@ -133,7 +133,7 @@ def read_image(folder: Path) -> Image:
     try:
         document: Any = json.loads((folder / _INDEX).read_bytes())
         index = validate(_Index, dict(document), str(folder / _INDEX))
-        files = {path: (folder / "lib" / path).read_bytes() for path in index.sha256}
+        files = {path: (folder / path).read_bytes() for path in index.sha256}
     except (OSError, TypeError, ValueError) as error:
         raise InputError(f"{folder} holds no whole image: {error}. {_REBUILD}") from error
     if index.protocol != satloop_protocol.VERSION:
@@ -145,5 +145,5 @@ def read_image(folder: Path) -> Image:
         raise InputError(f"{folder / _INDEX} does not list the firmware. {_REBUILD}")
     for path, code in files.items():
         if hashlib.sha256(code).hexdigest() != index.sha256[path]:
-            raise InputError(f"{folder / 'lib' / path} is not as it was built. {_REBUILD}")
+            raise InputError(f"{folder / path} is not as it was built. {_REBUILD}")
     return Image(files, index.version)

@@ -1,7 +1,9 @@
 """A board's raw REPL, through mpremote, with deadlines and with errors that name their cause."""
 
 import contextlib
+import errno
 import io
+import os
 import struct
 import termios
 import time
@@ -21,6 +23,7 @@ _RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n>"
 _FRIENDLY_THEN_SOFT_RESET = b"\r\x03\x02\x04"
 _KNOCK_S = 0.5
 _ANSWER_S = 10.0  # erasing a flash sector stalls an STM32F4 for seconds
+_FILESYSTEM_ERRORS = (errno.EACCES, errno.ENOENT, errno.ENOSPC, errno.EROFS)
 _LOST = "Check the cable and the power. The next `satloop flash` mends what was left half done."
 
 
@@ -81,16 +84,18 @@ class Repl:
             self._line.write(_FRIENDLY_THEN_SOFT_RESET)
             self._line.read_until(b"soft reboot\r\n")
 
+    def _answered(self, complaint: str) -> "BoardError":
+        return BoardError(
+            f"{self.port}: the board answered {complaint!r}. Reset it and try again; "
+            "if that fails too, reinstall MicroPython 1.24 or later with a fresh filesystem."
+        )
+
     @contextlib.contextmanager
     def _errors(self) -> Iterator[None]:
         try:
             yield
         except TransportExecError as error:
-            last_line = error.error_output.strip().splitlines()[-1]
-            raise BoardError(
-                f"{self.port}: the board answered {last_line!r}. Reset it and try again; "
-                "if that fails too, reinstall MicroPython 1.24 or later with a fresh filesystem."
-            ) from error
+            raise self._answered(error.error_output.strip().splitlines()[-1]) from error
         # mpremote lets a cut-off answer surface as any of the last three.
         except (
             TransportError,
@@ -100,6 +105,8 @@ class Repl:
             SyntaxError,
             ValueError,
         ) as error:
+            if isinstance(error, OSError) and error.errno in _FILESYSTEM_ERRORS:
+                raise self._answered(f"{os.strerror(error.errno)}: {error.strerror}") from error
             raise EquipmentError(f"{self.port}: lost the board ({error}). {_LOST}") from error
 
 

@@ -102,13 +102,13 @@ def test_a_second_flash_writes_no_block(flashed_board, image):
 
 @on_board
 def test_only_what_differs_is_copied_and_old_packs_go(flashed_board, image, prompt):
-    theirs = {"data.csv": b"1,2\n", "lib/driver.py": b"x = 1\n", "boot.py": b"import gc\n"}
+    theirs = {"data.csv": b"1,2\n", "satloop_mine.mpy": b"x = 1\n", "boot.py": b"import gc\n"}
     same_size = image.files["satloop_protocol.pack"][::-1]
-    ours = {"lib/satloop_protocol.pack": same_size, "lib/satloop_node.old.pack": b"x"}
+    ours = {"satloop_protocol.pack": same_size, "satloop_node.old.pack": b"x"}
     put(prompt, flashed_board, theirs | ours)
     done = flash(flashed_board.port, image)
-    assert done.copied == ["lib/satloop_protocol.pack", "main.py"]
-    assert done.removed == ["lib/satloop_node.old.pack"]
+    assert done.copied == ["satloop_protocol.pack", "main.py"]
+    assert done.removed == ["satloop_node.old.pack"]
     with prompt(flashed_board.port) as repl:
         assert {name: repl.fs_readfile(name) for name in theirs} == theirs
 
@@ -144,7 +144,7 @@ def test_a_file_that_would_hide_the_image_is_refused(board, image, prompt):
 def test_an_included_module_can_be_imported(flashed_board, prompt, tmp_path):
     (tmp_path / "my_rules.py").write_bytes(b"\xef\xbb\xbfUNIT = '\xc2\xb5s'\r\n")
     done = flash(flashed_board.port, build_image([tmp_path / "my_rules.py"]))
-    assert done.copied == ["lib/my_rules.mpy", "main.py"]
+    assert done.copied == ["my_rules.mpy", "main.py"]
     with prompt(flashed_board.port) as repl:
         assert repl.eval("__import__('my_rules').UNIT.encode()") == "µs".encode()
 
@@ -193,11 +193,7 @@ def flash_until_power_fails(board, image, write, **options):
 
 def files_on(prompt, board):
     with prompt(board.port) as repl:
-        names = [each.name for each in repl.fs_listdir() if each.name != "lib"]
-        if repl.fs_exists("lib"):
-            names += repl.eval(
-                "['lib/' + n.decode() for n in os.listdir(b'lib') if n[:8] == b'satloop_']"
-            )
+        names = [each.name for each in repl.fs_listdir()]
         repl.exec("import hashlib")
         return {n: repl.eval(f"hashlib.sha256(open({n!r}, 'rb').read()).digest()") for n in names}
 

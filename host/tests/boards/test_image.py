@@ -57,10 +57,10 @@ def test_an_unfit_image_is_refused(folder, changes, message):
 
 
 def test_a_damaged_image_is_refused(folder):
-    (folder / "lib" / "satloop_node.pack").write_bytes(b"")
+    (folder / "satloop_node.pack").write_bytes(b"")
     with pytest.raises(InputError, match="not as it was built"):
         read_image(folder)
-    (folder / "lib" / "satloop_node.pack").unlink()
+    (folder / "satloop_node.pack").unlink()
     with pytest.raises(InputError, match="holds no whole image"):
         read_image(folder)
 
@@ -102,11 +102,13 @@ def test_only_a_script_with_nothing_of_the_users_is_replaceable(script, replacea
 
 @pytest.mark.board
 @pytest.mark.parametrize(
-    "steps", ["cp -r lib boot.py main.py :", "mip install package.json + cp boot.py main.py :"]
+    "steps", ["cp {files} :", "mip install package.json + cp boot.py main.py :"]
 )
-def test_stock_mpremote_installs_the_folder(board, satloop, mpremote, tmp_path, steps):
+def test_stock_mpremote_installs_the_folder(board, image, satloop, mpremote, tmp_path, steps):
     assert satloop("image", tmp_path).returncode == 0
+    steps = steps.format(files=" ".join([*image.files, "boot.py", "main.py"]))
     done = mpremote("connect", board.port, *steps.split(), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     board.reboot()
     assert greet(board.port).machine == "satloop-qemu with STM32F405"
+    assert satloop("flash", board.port, "--image", tmp_path).returncode == 0
