@@ -24,7 +24,11 @@ def create_solver(tables: bytearray, max_horizon: int, kernel: "str | None" = No
 
         return CompiledSolver(tables, max_horizon)
     if kernel == "plain":
-        from . import plain
+        from .interpreted import PlainSolver
 
-        return Solver(tables, max_horizon, kernel, plain)
-    raise ValueError("no MPC kernel is named %r; choose plain, numba or fpu" % kernel)
+        return PlainSolver(tables, max_horizon)
+    if kernel == "fpu":
+        from . import fpu  # type: ignore[attr-defined]  # generated when a board's image is built
+
+        return Solver(tables, max_horizon, fpu, fpu)
+    raise ValueError("kernel not plain, numba or fpu")

@@ -84,6 +84,19 @@ def transposed_times(w: "Work", at: int, v: "State") -> "State":
     )
 
 
+def symmetric_times(w: "Work", at: int, v: "State") -> "State":
+    """M·v, for a matrix of which only the upper triangle is stored."""
+    a, b, c, d, e, f = v
+    return (
+        w[at] * a + w[at + 1] * b + w[at + 2] * c + w[at + 3] * d,
+        w[at + 1] * a + w[at + 4] * b + w[at + 5] * c + w[at + 6] * d,
+        w[at + 2] * a + w[at + 5] * b + w[at + 7] * c + w[at + 8] * d,
+        w[at + 3] * a + w[at + 6] * b + w[at + 8] * c + w[at + 9] * d,
+        w[at + 10] * e + w[at + 11] * f,
+        w[at + 11] * e + w[at + 12] * f,
+    )
+
+
 def to_inputs(w: "Work", at: int, v: "State") -> "Input":
     """G·v, for the gain of two blocks at `at`."""
     a, b, c, d, e, f = v

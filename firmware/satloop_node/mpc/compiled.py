@@ -10,12 +10,12 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from . import algebra, constraint, plain, riccati
+from . import algebra, answer, constraint, newton, plain, riccati, start
 from . import layout as at
-from .plain import backward, enter, forward, keep, roll_out, unfinished, update
+from .plain import backward, begin, take_step
 from .solver import MAX_ITERATIONS, Solver
 
-_MODULES = (at, algebra, constraint, riccati, plain)
+_MODULES = (at, algebra, constraint, riccati, answer, start, newton, plain)
 
 
 def _compile() -> Callable[[Any, int, int], int]:
@@ -28,20 +28,20 @@ def _compile() -> Callable[[Any, int, int], int]:
     digest = int.from_bytes(hashlib.sha256(sources).digest()[:7])
 
     def solve(w: Any, horizon: int, limits: int) -> int:
-        iterations = 0 * digest
-        roll_out(w, horizon, limits)
-        keep(w, horizon)
-        if unfinished(w):
-            enter(w, horizon, limits)
-        while iterations < MAX_ITERATIONS and unfinished(w):
+        iterations = 0 * digest  # only to have the digest in the closure
+        searching = begin(w, horizon, limits)
+        while searching and iterations < MAX_ITERATIONS:
             backward(w, 0, horizon, limits)
-            forward(w, horizon, limits)
-            if update(w, horizon, limits):
-                keep(w, horizon)
+            searching = take_step(w, horizon, limits)
             iterations += 1
         return iterations
 
-    return numba.njit(cache=True, error_model="numpy", _nrt=False)(solve)  # type: ignore[no-any-return]
+    options = {"error_model": "numpy", "_nrt": False}
+    try:
+        compiled: Callable[[Any, int, int], int] = numba.njit(cache=True, **options)(solve)
+    except RuntimeError:  # nowhere to write a cache, as in a service with a read-only disk
+        compiled = numba.njit(**options)(solve)
+    return compiled
 
 
 _solve = _compile()
@@ -50,16 +50,21 @@ _solve = _compile()
 class CompiledSolver(Solver):
     """Solves in one slice, which takes well under a millisecond."""
 
+    kernel = "numba"
+
     def __init__(self, tables: bytearray, max_horizon: int) -> None:
-        super().__init__(tables, max_horizon, "numba", None)
-        _solve(self._work, 0, 0)  # compile or load now, not in the first control period
+        super().__init__(tables, max_horizon, plain, at)
+        _solve(self._work, 1, 0)  # compile or load now, not in the first control period
 
     def _allocate(self, floats: int) -> Any:
         return np.zeros(floats)
 
-    def _run_slice(self) -> bool:
-        self.iterations = _solve(self._work, self._horizon, self._limits)
-        return False
+    def advance(self) -> bool:
+        if self._searching:
+            self.iterations = _solve(self._work, self._horizon, self._limits)
+            self._searching = False
+        return True
 
     def plan(self) -> bytes:
-        return bytes(self._work[at.PLAN : at.PLAN + 3 * self._horizon].astype("<f4").tobytes())
+        plan: bytes = self._work[at.PLAN : at.PLAN + 3 * self._horizon].astype("<f4").tobytes()
+        return plan

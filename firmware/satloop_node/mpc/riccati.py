@@ -3,14 +3,17 @@
 The cost to go from a change d of the state is dᵀSd + 2pᵀd, with S at HESSIAN and p at GRADIENT.
 """
 
+from math import sqrt
+
 from . import layout as at
-from .algebra import add3, add6, load6, scale6, store6, to_inputs, transposed_times
+from .algebra import add3, load3, load6, store3, store6, to_inputs, transposed_times
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .algebra import Input, State, Work
 
     Rows = tuple[State, State, State, State, State, State]
+    Couplings = tuple[Input, Input, Input, Input, Input, Input]
 
 
 def load_hessian(w: "Work") -> "Rows":
@@ -36,39 +39,24 @@ def store_hessian(w: "Work", rows: "Rows") -> None:
     w[at.HESSIAN + 18], w[at.HESSIAN + 19], w[at.HESSIAN + 20] = e[4], e[5], f[5]
 
 
-def add_outer(rows: "Rows", a: "State", b: "State") -> "Rows":
-    """rows + a·bᵀ"""
-    return (
-        add6(rows[0], a[0], b),
-        add6(rows[1], a[1], b),
-        add6(rows[2], a[2], b),
-        add6(rows[3], a[3], b),
-        add6(rows[4], a[4], b),
-        add6(rows[5], a[5], b),
-    )
+def add_state_cost(
+    w: "Work", share: float, matrix: int, diagonal: float, stiffness: float, normal: "State"
+) -> None:
+    """Add share·M + diagonal·I + stiffness·normal·normalᵀ to S."""
+    entry = at.HESSIAN
+    for i in range(6):
+        w[entry] += diagonal
+        for j in range(6 - i):
+            w[entry + j] += stiffness * normal[i] * normal[i + j]
+        width = 4 - i if i < 4 else 6 - i  # of M's block
+        for j in range(width):
+            w[entry + j] += share * w[matrix + j]
+        entry += 6 - i
+        matrix += width
 
 
-def add_matrix(rows: "Rows", k: float, w: "Work", m: int, diagonal: float) -> "Rows":
-    """rows + k·M + diagonal·I"""
+def transpose(rows: "Rows") -> "Rows":
     a, b, c, d, e, f = rows
-    return (
-        add6(a, 1.0, (k * w[m] + diagonal, k * w[m + 1], k * w[m + 2], k * w[m + 3], 0.0, 0.0)),
-        add6(b, 1.0, (0.0, k * w[m + 5] + diagonal, k * w[m + 6], k * w[m + 7], 0.0, 0.0)),
-        add6(c, 1.0, (0.0, 0.0, k * w[m + 10] + diagonal, k * w[m + 11], 0.0, 0.0)),
-        add6(d, 1.0, (0.0, 0.0, 0.0, k * w[m + 15] + diagonal, 0.0, 0.0)),
-        add6(e, 1.0, (0.0, 0.0, 0.0, 0.0, k * w[m + 16] + diagonal, k * w[m + 17])),
-        add6(f, 1.0, (0.0, 0.0, 0.0, 0.0, 0.0, k * w[m + 19] + diagonal)),
-    )
-
-
-def pull_columns(w: "Work", rows: "Rows") -> "Rows":
-    """(rows·A)ᵀ"""
-    a = transposed_times(w, at.DYNAMICS, rows[0])
-    b = transposed_times(w, at.DYNAMICS, rows[1])
-    c = transposed_times(w, at.DYNAMICS, rows[2])
-    d = transposed_times(w, at.DYNAMICS, rows[3])
-    e = transposed_times(w, at.DYNAMICS, rows[4])
-    f = transposed_times(w, at.DYNAMICS, rows[5])
     return (
         (a[0], b[0], c[0], d[0], e[0], f[0]),
         (a[1], b[1], c[1], d[1], e[1], f[1]),
@@ -79,62 +67,104 @@ def pull_columns(w: "Work", rows: "Rows") -> "Rows":
     )
 
 
+def times_dynamics(w: "Work", rows: "Rows") -> "Rows":
+    """rows·A"""
+    return (
+        transposed_times(w, at.DYNAMICS, rows[0]),
+        transposed_times(w, at.DYNAMICS, rows[1]),
+        transposed_times(w, at.DYNAMICS, rows[2]),
+        transposed_times(w, at.DYNAMICS, rows[3]),
+        transposed_times(w, at.DYNAMICS, rows[4]),
+        transposed_times(w, at.DYNAMICS, rows[5]),
+    )
+
+
+def factorise(w: "Work", rows: "Rows", diagonal: "Input", left: "Input", right: "Input") -> "State":
+    """The Cholesky factor L of BᵀSB + diag(diagonal) + left·rightᵀ, its diagonal inverted."""
+    a, b = to_inputs(w, at.THRUST, rows[0]), to_inputs(w, at.THRUST, rows[1])
+    c, d = to_inputs(w, at.THRUST, rows[2]), to_inputs(w, at.THRUST, rows[3])
+    e, f = to_inputs(w, at.THRUST, rows[4]), to_inputs(w, at.THRUST, rows[5])
+    h0 = add3(to_inputs(w, at.THRUST, (a[0], b[0], c[0], d[0], e[0], f[0])), left[0], right)
+    h1 = add3(to_inputs(w, at.THRUST, (a[1], b[1], c[1], d[1], e[1], f[1])), left[1], right)
+    h2 = add3(to_inputs(w, at.THRUST, (a[2], b[2], c[2], d[2], e[2], f[2])), left[2], right)
+    # No pivot is truly below its entry of `diagonal`, whatever rounding says.
+    i0 = 1.0 / sqrt(diagonal[0] + abs(h0[0]))
+    l10, l20 = i0 * h1[0], i0 * h2[0]
+    i1 = 1.0 / sqrt(diagonal[1] + abs(h1[1] - l10 * l10))
+    l21 = i1 * (h2[1] - l20 * l10)
+    i2 = 1.0 / sqrt(diagonal[2] + abs(h2[2] - l20 * l20 - l21 * l21))
+    return i0, i1, i2, l10, l20, l21
+
+
+def solve_lower(factor: "State", v: "Input") -> "Input":
+    i0, i1, i2, l10, l20, l21 = factor
+    a = i0 * v[0]
+    b = i1 * (v[1] - l10 * a)
+    return a, b, i2 * (v[2] - l20 * a - l21 * b)
+
+
+def solve_upper(factor: "State", v: "Input") -> "Input":
+    i0, i1, i2, l10, l20, l21 = factor
+    c = i2 * v[2]
+    b = i1 * (v[1] - l21 * c)
+    return i0 * (v[0] - l10 * b - l20 * c), b, c
+
+
+def less_dot(value: float, a: "Input", b: "Input") -> float:
+    return value - a[0] * b[0] - a[1] * b[1] - a[2] * b[2]
+
+
+def pull_back(w: "Work", column: "State", couplings: "Couplings", own: "Input") -> "State":
+    """Aᵀ·column, less what the best input takes from it."""
+    a, b, c, d, e, f = transposed_times(w, at.DYNAMICS, column)
+    return (
+        less_dot(a, couplings[0], own),
+        less_dot(b, couplings[1], own),
+        less_dot(c, couplings[2], own),
+        less_dot(d, couplings[3], own),
+        less_dot(e, couplings[4], own),
+        less_dot(f, couplings[5], own),
+    )
+
+
 def eliminate_input(
-    w: "Work", gains: int, diagonal: "Input", curve: float, normal: "Input", slope: "Input"
+    w: "Work", gains: int, diagonal: "Input", left: "Input", right: "Input", slope: "Input"
 ) -> None:
     """Take the cost to go one step back, and store the feedback that minimises it at `gains`.
 
-    The input's own Hessian is diag(diagonal) + curve·normal·normalᵀ, and its gradient `slope`.
+    The input's own Hessian is diag(diagonal) + left·rightᵀ, and its gradient `slope`.
     """
     rows = load_hessian(w)
+    factor = factorise(w, rows, diagonal, left, right)
+    columns = transpose(times_dynamics(w, rows))
+    couplings = (  # the columns of L⁻¹BᵀSA
+        solve_lower(factor, to_inputs(w, at.THRUST, columns[0])),
+        solve_lower(factor, to_inputs(w, at.THRUST, columns[1])),
+        solve_lower(factor, to_inputs(w, at.THRUST, columns[2])),
+        solve_lower(factor, to_inputs(w, at.THRUST, columns[3])),
+        solve_lower(factor, to_inputs(w, at.THRUST, columns[4])),
+        solve_lower(factor, to_inputs(w, at.THRUST, columns[5])),
+    )
+    rows = (
+        pull_back(w, columns[0], couplings, couplings[0]),
+        pull_back(w, columns[1], couplings, couplings[1]),
+        pull_back(w, columns[2], couplings, couplings[2]),
+        pull_back(w, columns[3], couplings, couplings[3]),
+        pull_back(w, columns[4], couplings, couplings[4]),
+        pull_back(w, columns[5], couplings, couplings[5]),
+    )
+    store_hessian(w, rows)
     gradient = load6(w, at.GRADIENT)
-    a = to_inputs(w, at.THRUST, rows[0])
-    b = to_inputs(w, at.THRUST, rows[1])
-    c = to_inputs(w, at.THRUST, rows[2])
-    d = to_inputs(w, at.THRUST, rows[3])
-    e = to_inputs(w, at.THRUST, rows[4])
-    f = to_inputs(w, at.THRUST, rows[5])
-    column0 = a[0], b[0], c[0], d[0], e[0], f[0]  # of S·B
-    column1 = a[1], b[1], c[1], d[1], e[1], f[1]
-    column2 = a[2], b[2], c[2], d[2], e[2], f[2]
+    offset = solve_lower(factor, add3(slope, 1.0, to_inputs(w, at.THRUST, gradient)))
+    store6(w, at.GRADIENT, pull_back(w, gradient, couplings, offset))
+    for i in range(6):
+        store3(w, gains + 3 * i, solve_upper(factor, couplings[i]))
+    store3(w, gains + 18, solve_upper(factor, offset))
 
-    # The input's whole Hessian h, its gradient g, and its coupling BᵀSA to the state.
-    h0 = add3(to_inputs(w, at.THRUST, column0), curve * normal[0], normal)
-    h1 = add3(to_inputs(w, at.THRUST, column1), curve * normal[1], normal)
-    h2 = add3(to_inputs(w, at.THRUST, column2), curve * normal[2], normal)
-    g0, g1, g2 = add3(slope, 1.0, to_inputs(w, at.THRUST, gradient))
-    coupling0 = transposed_times(w, at.DYNAMICS, column0)
-    coupling1 = transposed_times(w, at.DYNAMICS, column1)
-    coupling2 = transposed_times(w, at.DYNAMICS, column2)
 
-    # Gaussian elimination. No pivot is truly below its diagonal term, whatever rounding says.
-    pivot0 = -1.0 / (diagonal[0] + abs(h0[0]))
-    l10, l20 = pivot0 * h0[1], pivot0 * h0[2]
-    pivot1 = -1.0 / (diagonal[1] + abs(h1[1] + l10 * h0[1]))
-    h12 = h1[2] + l10 * h0[2]
-    l21 = pivot1 * h12
-    pivot2 = -1.0 / (diagonal[2] + abs(h2[2] + l20 * h0[2] + l21 * h12))
-    coupling1 = add6(coupling1, l10, coupling0)
-    coupling2 = add6(add6(coupling2, l20, coupling0), l21, coupling1)
-    g1 += l10 * g0
-    g2 += l20 * g0 + l21 * g1
-    gain0 = scale6(pivot0, coupling0)
-    gain1 = scale6(pivot1, coupling1)
-    gain2 = scale6(pivot2, coupling2)
-
-    rows = pull_columns(w, pull_columns(w, rows))
-    rows = add_outer(add_outer(rows, gain0, coupling0), gain1, coupling1)
-    store_hessian(w, add_outer(rows, gain2, coupling2))
-    gradient = transposed_times(w, at.DYNAMICS, gradient)
-    store6(w, at.GRADIENT, add6(add6(add6(gradient, g0, gain0), g1, gain1), g2, gain2))
-
-    # Back substitution.
-    offset2 = pivot2 * g2
-    offset1 = pivot1 * g1 + l21 * offset2
-    gain1 = add6(gain1, l21, gain2)
-    store6(w, gains, add6(add6(gain0, l10, gain1), l20, gain2))
-    store6(w, gains + 6, gain1)
-    store6(w, gains + 12, gain2)
-    w[gains + 18] = pivot0 * g0 + l10 * offset1 + l20 * offset2
-    w[gains + 19] = offset1
-    w[gains + 20] = offset2
+def feed_back(w: "Work", gains: int, change: "State") -> "Input":
+    """The change of input that `eliminate_input` found best for this change of state."""
+    total = load3(w, gains + 18)
+    for i in range(6):
+        total = add3(total, change[i], load3(w, gains + 3 * i))
+    return -total[0], -total[1], -total[2]

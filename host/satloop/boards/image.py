@@ -19,6 +19,7 @@ from satloop.boards import packs, startup
 from satloop.boards.compiler import compile_module, compiler_version, lean_source
 from satloop.boards.folders import board_files
 from satloop.boards.profiles import SMALLEST_RING_BYTES
+from satloop.control.fpu import fpu_source
 from satloop.errors import InputError
 from satloop.files import read_toml
 from satloop.scenario.base import Section
@@ -74,6 +75,7 @@ def build_image(include: Sequence[Path] = ()) -> Image:
             files[f"{package}.mpy"] = compile_module(source.encode(), file)
         elif source.strip():  # on a board, a package needs no empty __init__
             packed[package][f"{file.stem}.mpy"] = compile_module(source.encode(), file)
+    packed["satloop_node.mpc"]["fpu.mpy"] = compile_module(fpu_source().encode(), Path("fpu.py"))
     files |= {package + packs.SUFFIX: packs.pack(modules) for package, modules in packed.items()}
     for file in include:
         name = _name_of_extra(file, taken=list(files))

@@ -134,23 +134,25 @@ def _tabulate(
             r.diagonal() * max_acceleration_mps2**2 / unit,
             _blocks(to_z),
             _blocks(to_z @ a @ to_x),
-            _blocks(weights),
+            _triangles(weights),
             _blocks((to_z @ b).T * max_acceleration_mps2),
             _blocks(gain),
-            *(_blocks(to_x.T @ np.diag(limit**2) @ to_x) for limit in limits),
+            *(_triangles(to_x.T @ np.diag(limit**2) @ to_x) for limit in limits),
         ]
     )
 
 
 def _riccati(a: Matrix, b: Matrix, q: Matrix, r: Matrix) -> Matrix:
     """The discrete Riccati equation by doubling, which weights far apart do not upset."""
-    reach, p = b @ np.linalg.solve(r, b.T), q
+    reach = b @ np.linalg.solve(r, b.T)
+    p: Matrix = q
     for _ in range(64):
         coupling = np.eye(6) + reach @ p
         damped = np.linalg.solve(coupling, a)
         change = a.T @ p @ damped
         reach = reach + a @ np.linalg.solve(coupling, reach) @ a.T
-        a, p = a @ damped, p + (change + change.T) / 2
+        a = a @ damped
+        p = p + (change + change.T) / 2
         if (np.abs(change.diagonal()) <= 1e-15 * p.diagonal()).all():
             return p
     raise ValueError("the Riccati recursion does not settle")
@@ -159,4 +161,10 @@ def _riccati(a: Matrix, b: Matrix, q: Matrix, r: Matrix) -> Matrix:
 def _blocks(matrix: Matrix) -> Matrix:
     """The in-plane block and then the cross-track block, row by row."""
     rows = 2 * len(matrix) // 3
-    return np.append(matrix[:rows, :4], matrix[rows:, 4:])
+    blocks: Matrix = np.append(matrix[:rows, :4], matrix[rows:, 4:])
+    return blocks
+
+
+def _triangles(matrix: Matrix) -> Matrix:
+    """The upper triangles of the two blocks."""
+    return _blocks(matrix)[_blocks(np.tri(6).T) > 0]
