@@ -1,8 +1,9 @@
 """Work on many machines, through a Dask scheduler that the user runs."""
 
+import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -24,8 +25,8 @@ def connect(address: str, deadline_s: float = DEADLINE_S) -> Iterator[Any]:
     try:
         if not address.strip():  # Dask would start a cluster of its own
             raise ValueError("the address is empty")
-        client = distributed.Client(address, timeout=deadline_s, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        client = _open(distributed.Client, address, deadline_s)
+    except Exception as error:  # a peer that is no scheduler fails in many ways
         raise EquipmentError(
             f"no Dask scheduler answers at {address!r} ({error}); start one with "
             "`dask scheduler` and give its address, as in tcp://127.0.0.1:8786"
@@ -36,6 +37,23 @@ def connect(address: str, deadline_s: float = DEADLINE_S) -> Iterator[Any]:
     finally:
         with suppress(OSError):  # a scheduler that is gone cannot be told goodbye
             client.close(timeout=deadline_s)
+
+
+def _open(client_type: Any, address: str, deadline_s: float) -> Any:
+    """Dask's own timeout does not cover a peer that accepts the connection and then is silent."""
+    opened: Future[Any] = Future()
+
+    def attempt() -> None:
+        try:
+            opened.set_result(client_type(address, timeout=deadline_s, set_as_default=False))
+        except Exception as error:
+            opened.set_exception(error)
+
+    threading.Thread(target=attempt, name="dask-connect", daemon=True).start()
+    if not wait([opened], deadline_s).done:
+        opened.add_done_callback(lambda late: late.exception() or late.result().close())
+        raise TimeoutError(f"no reply in {deadline_s:g} s")
+    return opened.result()
 
 
 def worker_threads(client: Any, deadline_s: float = DEADLINE_S) -> int:

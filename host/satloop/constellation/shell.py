@@ -86,7 +86,7 @@ class Shell:
         latitude, raan = self._turned(time_s)
         cos, sin = math.cos(raan), math.sin(raan)
         in_plane = math.cos(latitude) * self._place + math.sin(latitude) * self._quarter_on
-        return in_plane @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+        return np.asarray(in_plane @ np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]))
 
     def fit_anchor(
         self, time_s: float, elements: Floats, present: NDArray[np.bool_] | None = None

@@ -103,7 +103,7 @@ def _stage(problem: Problem, index: int) -> _Stage:
     degrees = np.diff(out.starts)
     first_copy = np.zeros_like(out.starts)
     np.cumsum(degrees * (degrees + 1) // 2, out=first_copy[1:])
-    tracked = (step.neighbours >= 0) @ np.ones(step.neighbours.shape[1], np.int32)
+    tracked = (step.neighbours >= 0).sum(axis=1, dtype=np.int32)
 
     to_state = np.linalg.matrix_power(problem.transition, index + 1)
     from_state = np.linalg.inv(to_state)

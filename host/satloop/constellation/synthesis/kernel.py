@@ -20,6 +20,7 @@ from satloop.constellation.synthesis.rows import (
     add_product,
     add_scaled,
     load,
+    prefetch,
     store,
     transpose,
     zeros,
@@ -276,11 +277,21 @@ def advance(
     weight and the link weight. Where `sound` comes back false, the
     unit's gains need the guard of `plain.solve_column`.
     """
-    for s in units:
+    for turn, s in enumerate(units):
+        # The copies outgrow the caches, and waiting for them took a third of the time.
+        following = units[min(turn + 1, len(units) - 1)]
+        for at in range(
+            now.first_copy[following] * SIX, now.first_copy[following + 1] * SIX, LANES
+        ):
+            prefetch(now.copies, at)
         first, last = now.starts[s], now.starts[s + 1]
         size = _number(s, now, later, work)
         used = _collect(s, size, later, starts, senders, work)
         _estimate(last - first, size, used, later, work)
+        for sender in range(starts[following], starts[following + 1]):
+            k = senders[sender]
+            for at in range(later.first_copy[k] * SIX, later.first_copy[k + 1] * SIX, LANES):
+                prefetch(later.copies, at)
         _propagate(s, size, now, later, weights, work)
         sound[s] = _solve(first, last - first, work.system, now.gains)
         for member in range(first, last):

@@ -85,6 +85,19 @@ def _store(_: Any, rows: Any, array: Any, at: Any) -> Any:
     return types.none(rows, array, types.intp), build
 
 
+def _prefetch(_: Any, array: Any, at: Any) -> Any:
+    """prefetch(array, at): ask for the row at `at` now, without waiting for it."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _LANE, _LANE, _LANE])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        row = builder.bitcast(_address(context, builder, array, *args), cgutils.voidptr_t)
+        builder.call(function, [row, _LANE(0), _LANE(2), _LANE(1)])  # to read, into L2, as data
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), build
+
+
 def _add_scaled(_: Any, total: Any, scalar: Any, rows: Any) -> Any:
     """add_scaled(total, scalar, rows): total + scalar·rows."""
 
@@ -136,6 +149,7 @@ def _transpose(_: Any, square: Any) -> Any:
 
 zeros = intrinsic(prefer_literal=True)(_zeros)
 load = intrinsic(prefer_literal=True)(_load)
+prefetch = intrinsic(_prefetch)
 store = intrinsic(_store)
 add_scaled = intrinsic(_add_scaled)
 add_product = intrinsic(_add_product)
