@@ -42,6 +42,16 @@ def micropython_environment(rules: Path | None = None) -> dict[str, str]:
     return {"MICROPYPATH": os.pathsep.join([".frozen", *map(str, folders)])}
 
 
+def check_target(target: str) -> None:
+    """Refuse what is neither a built-in target nor the name of a port."""
+    port = re.fullmatch(r"id:.+|COM\d+|.*[/\\].*", target) or os.path.exists(target)
+    if not (port or target in BUILT_IN_TARGETS):
+        raise InputError(
+            f"target {target!r} is unknown; {suggest(target, BUILT_IN_TARGETS)} "
+            "(or name a serial port, id:USB_SERIAL_NUMBER or socket://HOST:PORT)"
+        )
+
+
 def _line(target: str, baud: int, rules: Path | None, count_instructions: bool) -> Line:
     if target == "cpython":
         if rules:
@@ -55,12 +65,8 @@ def _line(target: str, baud: int, rules: Path | None, count_instructions: bool) 
         return ChildLine([find_micropython(), "-c", start], micropython_environment(rules))
     if target == "stm32-qemu":
         return EmulatorLine(count_instructions, [rules] if rules else [])
-    if re.fullmatch(r"id:.+|COM\d+|.*[/\\].*", target) or os.path.exists(target):
-        return PortLine(target, baud)
-    raise InputError(
-        f"target {target!r} is unknown; {suggest(target, BUILT_IN_TARGETS)} "
-        "(or name a serial port, id:USB_SERIAL_NUMBER or socket://HOST:PORT)"
-    )
+    check_target(target)
+    return PortLine(target, baud)
 
 
 def _import_rules(path: Path) -> None:
