@@ -16,13 +16,16 @@ from .plain import backward, begin, take_step
 from .solver import MAX_ITERATIONS, Solver
 
 _MODULES = (at, algebra, constraint, riccati, answer, start, newton, plain)
+_OPTIONS = {"error_model": "numpy", "_nrt": False}  # NaN as on a board; nothing is allocated
+# Only `solve` is called from Python, and each needless wrapper lengthens the compilation.
+_INNER = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def _compile() -> Callable[[Any, int, int], int]:
     for module in _MODULES:
         for _, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__:
-                register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
+                register_jitable(**_OPTIONS, **_INNER)(function)
     # numba's cache notices edits to this file alone, but its key includes the closure.
     sources = b"".join(Path(inspect.getfile(module)).read_bytes() for module in _MODULES)
     digest = int.from_bytes(hashlib.sha256(sources).digest()[:7])
@@ -36,11 +39,10 @@ def _compile() -> Callable[[Any, int, int], int]:
             iterations += 1
         return iterations
 
-    options = {"error_model": "numpy", "_nrt": False}
     try:
-        compiled: Callable[[Any, int, int], int] = numba.njit(cache=True, **options)(solve)
+        compiled: Callable[[Any, int, int], int] = numba.njit(cache=True, **_OPTIONS)(solve)
     except RuntimeError:  # nowhere to write a cache, as in a service with a read-only disk
-        compiled = numba.njit(**options)(solve)
+        compiled = numba.njit(**_OPTIONS)(solve)
     return compiled
 
 

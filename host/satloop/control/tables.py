@@ -145,7 +145,7 @@ def _tabulate(
 def _riccati(a: Matrix, b: Matrix, q: Matrix, r: Matrix) -> Matrix:
     """The discrete Riccati equation by doubling, which weights far apart do not upset."""
     reach = b @ np.linalg.solve(r, b.T)
-    p: Matrix = q
+    p = q
     for _ in range(64):
         coupling = np.eye(6) + reach @ p
         damped = np.linalg.solve(coupling, a)
@@ -154,7 +154,7 @@ def _riccati(a: Matrix, b: Matrix, q: Matrix, r: Matrix) -> Matrix:
         a = a @ damped
         p = p + (change + change.T) / 2
         if (np.abs(change.diagonal()) <= 1e-15 * p.diagonal()).all():
-            return p
+            return np.asarray(p, dtype=np.float64)
     raise ValueError("the Riccati recursion does not settle")
 
 
