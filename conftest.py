@@ -36,3 +36,31 @@ def pytest_runtest_setup(item):
 
         if reason := why_missing():
             pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def micropython():
+    """Runs real MicroPython with the firmware on its path, and returns what it printed."""
+    import subprocess
+
+    from satloop import EquipmentError
+    from satloop.links.targets import find_micropython, micropython_environment
+
+    try:
+        program = find_micropython()
+    except EquipmentError as error:
+        pytest.skip(str(error))
+
+    def run(*arguments, stdin=""):
+        done = subprocess.run(
+            [program, *map(str, arguments)],
+            input=stdin,
+            env={**os.environ, **micropython_environment()},
+            capture_output=True,
+            text=True,
+            timeout=110,
+        )
+        assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
+        return done.stdout
+
+    return run

@@ -51,8 +51,8 @@ class Driver(ABC):
         """Without a power switch, the host just stops listening. The next boot wipes the node."""
         if member.health != "crashed":
             self._set_health(member, "crashed")
-        if member.place.switch(on=False):
-            member.link.close()
+            if member.place.switch(on=False):
+                member.link.close()
 
     def hang(self, member: Member, hung: bool) -> None:
         if member.health == ("running" if hung else "hung"):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from satloop.errors import InputError
-from satloop.formation import provisioning, summary
+from satloop.formation import summary
 from satloop.formation.engine import Engine
 from satloop.formation.events import Event
 from satloop.formation.member import Member
@@ -46,10 +46,7 @@ class Simulation:
             raise InputError(f"--realtime {self._speed:g}: give a speed from 0.01 to {MAX_SPEED}")
         self.folder = Path(out) if isinstance(out, str | Path) else None
         self._summary: dict[str, Any] | None = None
-        # All that can be refused without equipment is, before any is touched.
         check_folder(self.folder)
-        provisioning.tables_message(scenario, scenario.control.max_horizon)
-        world = World(scenario)
         places = [rig.place(name) for name in scenario.node_names]
         with contextlib.ExitStack() as release:
             links = [release.enter_context(x) for x in open_links(places, rules_file(scenario))]
@@ -57,7 +54,7 @@ class Simulation:
                 Member(scenario, index, place, link, self._speed is not None)
                 for index, (place, link) in enumerate(zip(places, links, strict=True))
             ]
-            self._engine = engine = Engine(scenario, world, members, self._speed)
+            self._engine = engine = Engine(scenario, World(scenario), members, self._speed)
             boots = engine.driver.provision()
             if out:
                 self.folder = make_folder(self.folder, scenario.name)
@@ -164,3 +161,8 @@ class Simulation:
         engine.events.listeners.insert(0, recording.event)
         engine.sample_listeners.append(recording.sample)
         return recording
+
+
+def engine_of(simulation: Simulation) -> Engine:
+    """For satloop's own use. It is no property, as it is no part of the public API."""
+    return simulation._engine

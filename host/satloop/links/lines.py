@@ -6,6 +6,7 @@ import select
 import socket
 import subprocess
 import tempfile
+import threading
 import time
 import traceback
 import tty
@@ -107,7 +108,10 @@ class PortLine(Line):
 
     def close(self) -> None:
         port, self._port = self._port, None
-        if port:
+        if port and hasattr(port, "_socket"):
+            # pyserial sleeps 0.3 s after closing a socket, which would stall a real-time run.
+            threading.Thread(target=port.close, daemon=True).start()
+        elif port:
             with contextlib.suppress(OSError):
                 port.close()
 

@@ -17,6 +17,7 @@ REPLY_DEADLINE_S = 15.0
 _CONNECT_INTERVAL_S = 0.25
 _HEARTBEAT_S = 0.25
 _LONGEST_POLL_INTERVAL_S = 1.0
+_POLLS_BEFORE_LOST = 7
 _MAX_LOG_LINES = 1000
 _TEXT = re.compile(rb"[\t\r\n\x20-\x7e]{3,}")
 
@@ -84,6 +85,7 @@ class Link:
         frame_bytes = self.greeting.ring_bytes - channel.RING_MARGIN_BYTES
         self._channel = channel.Channel(session, frame_bytes, channel.MAX_REPLY_BYTES)
         self._awaiting_reply = False
+        self._heard_at, self._polls = time.monotonic(), 0
         return self.greeting
 
     def await_node(self, deadline_s: float = CONNECT_DEADLINE_S) -> Greeting:
@@ -113,14 +115,15 @@ class Link:
         session = self._session()
         session.send(command)
         self._awaiting_reply = True
-        self._heard_at = self._prodded_at = max(self._heard_at, time.monotonic())
+        self._prodded_at = time.monotonic()
         self._write(session.transmit())
 
     def receive(self, deadline_s: float) -> list[bytes]:
         """In real time: the packets that have come. It never waits."""
         packets = self._pump(0, acknowledge_last=True)
         self._awaiting_reply = bool(self._session().queue)
-        if time.monotonic() - self._heard_at > deadline_s:
+        # Time in which we did not ask, being paused or busy, is not held against the node.
+        if self._polls >= _POLLS_BEFORE_LOST and time.monotonic() - self._heard_at > deadline_s:
             self._lose(f"has been silent for {deadline_s:g} s")
         return packets
 
@@ -147,14 +150,14 @@ class Link:
                     packets.append(packet)
         now = time.monotonic()
         if payloads:
-            self._heard_at = now
+            self._heard_at, self._polls = now, 0
             if acknowledge_last or not packets:
                 self._write(session.transmit())
         if session.progress != progress:
-            self._prodded_at, self._polls = now, 0
+            self._prodded_at = now
         elif now - self._prodded_at >= self._poll_interval_s():
             self._prodded_at = now
-            self._polls = 0 if payloads else self._polls + 1
+            self._polls += 1
             self._write(session.poll())
         return packets
 

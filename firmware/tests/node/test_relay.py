@@ -1,0 +1,52 @@
+import pytest
+
+from satloop_protocol import messages as m
+from satloop_protocol import radio
+
+
+def frame(sequence, relays=0, limit=4, origin=0):
+    packed = radio.pack(origin, sequence, limit, [[m.BEACON, 0, 0]])
+    for _ in range(relays):
+        packed = radio.relayed(packed)
+    return [m.RADIO, packed]
+
+
+def relayed(node):
+    return [radio.header(each)[1:3] for each in node.relayed]
+
+
+def test_each_frame_is_relayed_once_even_out_of_order_and_over_the_wrap(bench):
+    node = bench("io3")
+    for sequence in (65534, 1, 65534, 65535, 1, 0, 65535, 0):
+        node.tell(frame(sequence))
+    assert relayed(node) == [(65534, 1), (1, 1), (65535, 1), (0, 1)]
+
+
+def test_the_hop_limit_ends_a_flood(bench):
+    node = bench("io3")
+    node.tell(frame(1, relays=2), frame(2, relays=3))
+    assert relayed(node) == [(1, 3)]
+
+
+def test_a_copy_by_a_shorter_path_is_relayed_again(bench):
+    node = bench("io3")
+    node.tell(frame(1, relays=3), frame(1, relays=1), frame(1, relays=2))
+    assert relayed(node) == [(1, 2)]
+
+
+def test_its_own_frames_are_not_relayed(bench):
+    node = bench("io3")
+    node.tell(frame(1, relays=1, origin=2))
+    assert relayed(node) == []
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [b"", b"\x01\x00", frame(1)[1][:-1], b"\x02" + frame(1)[1][1:], frame(1, origin=200)[1]],
+    ids=["empty", "half a header", "truncated", "other version", "unknown node"],
+)
+def test_a_bad_frame_is_counted_and_the_next_is_relayed(bench, bad):
+    node = bench("io3")
+    node.tell([m.RADIO, bad], frame(1))
+    assert node.rejected() == 1
+    assert relayed(node) == [(1, 1)]
