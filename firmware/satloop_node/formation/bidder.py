@@ -43,7 +43,7 @@ class Bidder:
         hops = [measured] + (self._predict_hops(step, positions.value) if measured else [])
         others = [task for task in self._controller.tasks if task.satellite != satellite]
         release: Message = [None, None, None]
-        releasable = [task for task in others if task.penalty is not None]
+        releasable = [task for task in others if task.releasable()]
         if releasable and self._settings.release:
             task = min(releasable, key=lambda each: each.penalty or 0)
             release_bid = self._bid(len(others) - 1, hops)
@@ -95,7 +95,7 @@ class Bidder:
         self._check_inputs(inputs.value)
         controller = self._controller
         released = None if releases is None else controller.task_for(releases)
-        if released and released.penalty is None:
+        if released and not released.releasable():
             released = None
         if not self.has_room(len(controller.tasks) - (1 if released else 0)):
             return None
@@ -112,7 +112,7 @@ class Bidder:
         if runner_up is not None and releases is None:
             task.penalty = max(0, runner_up - bid)
         task.set_horizon(horizon)
-        task.status_step = step
+        task.status_step = task.won_step = step
         task.planned.add(step, inputs.value, step)
         if state is not None:
             task.estimate.sample(step, state)

@@ -153,7 +153,11 @@ class Controller:
         task.last_start = solve.start
         flags = solve.flags | (LIMITS_VIOLATED if self.solver.limits_violated else 0)
         plan = [m.PLAN, task.satellite, solve.epoch, solve.start, flags, wrap(inputs)]
-        self._relay.send(plan, self._relay.reach(task.actuator))
+        reach = self._relay.reach(task.actuator)
+        self._relay.send(plan, reach)
+        if task.won_step is not None and 0 < reach < self._settings.hop_limit:
+            # The buffer is low, and a lost plan costs a period. The copy may take other paths.
+            self._relay.send(plan, reach + 1)
 
     def _send_beacon(self, task: Task, step: int) -> None:
         task.beacon_step = step

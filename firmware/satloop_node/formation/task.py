@@ -19,6 +19,7 @@ class Task:
         self.actuator = actuator
         self.epoch = epoch
         self.penalty: int | None = None  # for releasing it; None if it is never released
+        self.won_step: int | None = None  # until the actuator is known to hold a plan of ours
         self.planned = Schedule()
         self._applied = Schedule()
         self.estimate = Estimate(model, self._applied, self.planned)
@@ -29,6 +30,10 @@ class Task:
         self._settings = settings
         self._horizon = settings.first_horizon * _SCALE
         self._consumed = 0
+
+    def releasable(self) -> bool:
+        """Not before its buffer is refilled, or its next auction would start from a low one."""
+        return self.penalty is not None and self.won_step is None
 
     def horizon(self) -> int:
         return -(-self._horizon // _SCALE)
@@ -41,6 +46,8 @@ class Task:
         if step <= self.status_step:
             return
         self.status_step = step
+        if self.won_step is not None and consumed <= step - self.won_step:
+            self.won_step = None
         first = step + 1 - len(applied) // INPUT_BYTES
         self._applied.add(first, applied, first)
         self.estimate.advance(step)
