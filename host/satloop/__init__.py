@@ -11,6 +11,7 @@ from satloop.errors import EquipmentError, InputError, SatloopError
 from satloop_node import __version__
 
 if TYPE_CHECKING:
+    from satloop.campaign.run import run_campaign
     from satloop.control.solve import solve
     from satloop.formation.events import Event
     from satloop.formation.simulation import Simulation
@@ -23,6 +24,7 @@ _HOMES = {
     "Simulation": "formation.simulation",
     "load_scenario": "scenario",
     "run": "runs",
+    "run_campaign": "campaign.run",
     "solve": "control.solve",
 }
 
@@ -36,6 +38,7 @@ __all__ = [
     "__version__",
     "load_scenario",
     "run",
+    "run_campaign",
     "solve",
 ]
 

@@ -1,0 +1,91 @@
+"""The files that bring a failed run back, and the commands that fly them."""
+
+import shlex
+from pathlib import Path
+
+import tomli_w
+
+from satloop.campaign.outcome import Outcome
+from satloop.campaign.plan import Plan, describe
+from satloop.errors import InputError
+from satloop.files import write_atomically
+from satloop.links import Rig
+from satloop.scenario import Fault, FormationScenario
+
+WHOLE = "scenario.toml"
+SHRUNK = "shrunk.toml"
+_RIG = "rig.toml"
+
+
+class Failure:
+    """Paths begin with `campaign`, the campaign's folder."""
+
+    def __init__(self, campaign: Path, plan: Plan, outcome: Outcome) -> None:
+        self.outcome = outcome
+        self.folder = folder_of(campaign, plan, outcome.index)
+        self.title = title_of(plan, outcome.index)
+        self._plan = plan
+
+    @property
+    def command(self) -> str:
+        return self._command(WHOLE, self._plan.rig)
+
+    @property
+    def shrunk_command(self) -> str | None:
+        """The shrinking was done in lockstep."""
+        rig = self._lockstep_rig
+        return self._command(SHRUNK, rig) if self.outcome.shrunk else None
+
+    def explanation(self) -> list[str]:
+        lines = [f"{each.check}: {each.message}" for each in self.outcome.violations[:5]]
+        lines.append(f"Repeat it: {self.command}")
+        if shrunk := self.outcome.shrunk:
+            count = len(shrunk.fault)
+            lines.append(f"Shrunk to {count} fault{'s' * (count != 1)}: {self.shrunk_command}")
+            lines += [f"  {_describe_fault(fault)}" for fault in shrunk.fault[:10]]
+        return lines
+
+    def write(self) -> None:
+        plan = self._plan
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.folder}: cannot be created: {error.strerror}") from None
+        self._write_scenario(WHOLE, plan.run_scenario(self.outcome.index))
+        if self.outcome.shrunk:
+            self._write_scenario(SHRUNK, self.outcome.shrunk)
+        if self._lockstep_rig != Rig():
+            document = self._lockstep_rig.model_dump(exclude_none=True)
+            write_atomically(self.folder / _RIG, tomli_w.dumps(document))
+        if plan.rules is not None:
+            write_atomically(self.folder / f"{plan.scenario.control.rules}.py", plan.rules)
+
+    @property
+    def _lockstep_rig(self) -> Rig:
+        return self._plan.rig.model_copy(update={"realtime": None})
+
+    def _command(self, name: str, rig: Rig) -> str:
+        folder = self.folder.absolute() if str(self.folder).startswith("-") else self.folder
+        words = ["satloop", "run", str(folder / name)]
+        if self._lockstep_rig != Rig():
+            words += ["--rig", str(folder / _RIG)]
+        return shlex.join(words + ["--realtime", f"{rig.realtime}"] * bool(rig.realtime))
+
+    def _write_scenario(self, name: str, scenario: FormationScenario) -> None:
+        document = scenario.model_dump(exclude_defaults=True)
+        document = {"format": scenario.format, "seed": scenario.seed, **document}
+        write_atomically(self.folder / name, tomli_w.dumps(document))
+
+
+def folder_of(campaign: Path, plan: Plan, index: int) -> Path:
+    return campaign / "failed" / plan.name(index)
+
+
+def title_of(plan: Plan, index: int) -> str:
+    settings = describe(plan.points[plan.point(index)])
+    return f"seed {plan.seed(index)}" + f", {settings}" * bool(settings)
+
+
+def _describe_fault(fault: Fault) -> str:
+    keys = fault.model_dump(exclude_none=True)
+    return f"{keys.pop('kind')}: {describe(keys)}"

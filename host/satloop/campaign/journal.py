@@ -1,0 +1,163 @@
+"""A campaign's folder: its plan, and a line for each finished run, from which it resumes."""
+
+import array
+import fcntl
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self
+
+from pydantic import ValidationError
+
+from satloop.campaign.outcome import Outcome
+from satloop.campaign.plan import PLAN_FORMAT, Plan
+from satloop.errors import InputError
+from satloop.files import read_text, write_atomically
+from satloop.record import SUMMARY, check_folder
+from satloop.record.folder import check_format
+
+PLAN = "campaign.json"
+RUNS = "runs.jsonl"
+
+_MAX_LINE_BYTES = 2**24
+_DIFFERENCES = {
+    "version": "version of satloop",
+    "scenario": "scenario, settings or first seed",
+    "runs": "number of runs",
+    "chaos": "--chaos",
+    "pinned": "--set",
+    "shrink": "--no-shrink",
+    "rig": "targets",
+}
+
+
+def holds_campaign(folder: Path) -> bool:
+    return os.path.isfile(folder / PLAN)
+
+
+class Journal:
+    """Only each line's place is held in memory, so a long campaign needs no more than a short."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.plan = _read_plan(folder / PLAN)
+        self.finished = 0
+        self._offsets = array.array("q", [-1]) * self.plan.total
+        self._end = 0  # of the last whole line
+        self._lock = -1
+        self._scan()
+
+    @classmethod
+    def claim(cls, folder: Path, plan: Plan) -> Self:
+        """Begin that campaign in the folder, or resume it there. `close` lets go of the folder."""
+        lock = _lock(folder)
+        try:
+            if not holds_campaign(folder):
+                check_folder(folder)
+                write_atomically(folder / PLAN, plan.model_dump_json(indent=2, exclude_none=True))
+            journal = cls(folder)
+            journal._check_resumes(plan)
+        except BaseException:
+            os.close(lock)
+            raise
+        journal._lock = lock
+        return journal
+
+    def close(self) -> None:
+        if self._lock >= 0:
+            os.close(self._lock)
+            self._lock = -1
+
+    def missing(self) -> Iterator[int]:
+        return (index for index, offset in enumerate(self._offsets) if offset < 0)
+
+    def add(self, outcome: Outcome) -> None:
+        line = outcome.model_dump_json(exclude_none=True).encode() + b"\n"
+        try:
+            with (self.folder / RUNS).open("ab") as file:
+                file.truncate(self._end)  # what a kill left of a line
+                file.write(line)
+        except OSError as error:
+            raise InputError(
+                f"{self.folder / RUNS}: cannot be written: {error.strerror}; mend that, and the "
+                "same command resumes"
+            ) from None
+        self._note(outcome, line)
+
+    def outcomes(self) -> Iterator[Outcome]:
+        """In the plan's order, whichever finished first."""
+        if self.finished:
+            with (self.folder / RUNS).open("rb") as file:
+                for offset in self._offsets:
+                    if offset >= 0:
+                        file.seek(offset)
+                        yield Outcome.model_validate_json(file.readline())
+
+    def _note(self, outcome: Outcome, line: bytes) -> None:
+        self.finished += self._offsets[outcome.index] < 0
+        self._offsets[outcome.index] = self._end
+        self._end += len(line)
+
+    def _scan(self) -> None:
+        path, number = self.folder / RUNS, 0
+        try:
+            with path.open("rb") as file:
+                while (line := file.readline(_MAX_LINE_BYTES)).endswith(b"\n") or file.peek(1):
+                    number += 1
+                    self._note(Outcome.model_validate_json(line), line)
+        except FileNotFoundError:
+            return
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        except (ValidationError, IndexError):
+            raise InputError(
+                f"{path}: line {number} is damaged; delete it, and the campaign's command flies "
+                "that run again"
+            ) from None
+
+    def _check_resumes(self, plan: Plan) -> None:
+        ours, theirs = plan.model_dump(mode="json"), self.plan.model_dump(mode="json")
+        # As text, since the order of a sweep's keys counts.
+        changed = [key for key in ours if json.dumps(ours[key]) != json.dumps(theirs[key])]
+        if changed:
+            raise InputError(
+                f"{self.folder}: holds another campaign, which differs in its "
+                f"{_DIFFERENCES.get(changed[0], changed[0])}; repeat that one's command to resume "
+                "it, or name a new folder with --out"
+            )
+        if self.finished == plan.total and (self.folder / SUMMARY).exists():
+            raise InputError(
+                f"{self.folder}: this campaign is finished, and its results are there; "
+                "name a new folder with --out to fly it again"
+            )
+
+
+def _read_plan(path: Path) -> Plan:
+    text = read_text(path, 2**26)
+    try:
+        check_format(path, dict(json.loads(text)).get("format"), PLAN_FORMAT)
+        return Plan.model_validate_json(text)
+    except (ValueError, TypeError, RecursionError):
+        raise InputError(f"{path}: damaged; fly the campaign again in a new folder") from None
+
+
+def _lock(folder: Path) -> int:
+    """The system lets go of it when the process dies."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = os.open(folder, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be created: {error.strerror}; choose another with --out"
+        ) from None
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(lock)
+        raise InputError(
+            f"{folder}: a campaign is still at work there; wait, or change --out"
+        ) from None
+    except OSError:
+        pass  # some network file systems have no locks
+    return lock

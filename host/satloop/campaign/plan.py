@@ -1,0 +1,129 @@
+"""What a campaign flies. Each of its runs follows from the plan and the run's index alone."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from satloop.campaign.chaos import with_chaos
+from satloop.errors import InputError
+from satloop.formation import provisioning
+from satloop.links import BUILT_IN_TARGETS, Rig
+from satloop.scenario import FormationScenario
+from satloop.scenario.loading import load_formation
+from satloop.scenario.overrides import parse_value
+from satloop_node import __version__
+
+Sweep = Mapping[str, Sequence[Any]] | Iterable[str]
+
+PLAN_FORMAT = 1
+_MAX_RUNS = 10_000_000
+_MAX_POINTS = 1000
+
+
+class Plan(BaseModel):
+    """campaign.json. Every point of the sweep flies the same seeds, from the scenario's on."""
+
+    format: Literal[1] = 1
+    version: str = __version__
+    scenario: FormationScenario
+    runs: int = Field(ge=1, le=_MAX_RUNS)  # at each point
+    sweep: dict[str, list[Any]]
+    chaos: bool
+    pinned: list[str]  # the keys that chaos leaves as they are
+    shrink: bool
+    rig: Rig
+    rules: str | None = None  # the source of `control.rules`, which a cluster's workers cannot read
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        values = itertools.product(*self.sweep.values())
+        return [dict(zip(self.sweep, each, strict=True)) for each in values]
+
+    @property
+    def total(self) -> int:
+        return self.runs * math.prod(map(len, self.sweep.values()))
+
+    @property
+    def on_equipment(self) -> bool:
+        """Whether some node is a board of the user's, which flies one run at a time."""
+        places = map(self.rig.place, self.scenario.node_names)
+        return any(place.target not in BUILT_IN_TARGETS or place.power_on for place in places)
+
+    def seed(self, index: int) -> int:
+        return self.scenario.seed + index // (self.total // self.runs)
+
+    def point(self, index: int) -> int:
+        """The points take turns, so that an unfinished campaign already has whole curves."""
+        return index % (self.total // self.runs)
+
+    def name(self, index: int) -> str:
+        """Of the run, and of its folder should it fail."""
+        return f"seed-{self.seed(index)}" + f"-point-{self.point(index) + 1}" * bool(self.sweep)
+
+    def calm_scenario(self, index: int) -> FormationScenario:
+        settings = self.points[self.point(index)] | {"seed": self.seed(index)}
+        return load_formation(self.scenario, settings)
+
+    def run_scenario(self, index: int) -> FormationScenario:
+        scenario = self.calm_scenario(index)
+        return with_chaos(scenario, [*self.pinned, *self.sweep]) if self.chaos else scenario
+
+    def check(self) -> None:
+        """Refuse now what a run would refuse hours later."""
+        if self.scenario.seed + self.runs > 2**63:
+            raise InputError(f"--seed {self.scenario.seed}: the last seed would be too large")
+        for index in range(self.total // self.runs):
+            scenario = self.calm_scenario(index)
+            if scenario.control.rules != self.scenario.control.rules:
+                raise InputError("--sweep control.rules: run one campaign for each module")
+            self.rig.check_names(scenario.node_names)
+            provisioning.tables_message(scenario, scenario.control.max_horizon)
+
+
+def check_size(runs: int, sweep: Mapping[str, Sequence[Any]]) -> None:
+    points = math.prod(map(len, sweep.values()))
+    if points > _MAX_POINTS:
+        raise InputError(f"--sweep: that is {points} points; keep to {_MAX_POINTS}")
+    if not 1 <= runs <= _MAX_RUNS // points:
+        raise InputError(f"--runs {runs}: give a number from 1 to {_MAX_RUNS // points}")
+
+
+def parse_sweep(sweep: Sweep) -> dict[str, list[Any]]:
+    """Keys and their values, from a mapping or from `KEY=V1,V2` texts."""
+    texts = [sweep] if isinstance(sweep, str) else sweep
+    pairs: Iterable[tuple[str, Any]]
+    pairs = texts.items() if isinstance(texts, Mapping) else map(_parse_axis, texts)
+    axes: dict[str, list[Any]] = {}
+    for key, values in pairs:
+        if key == "seed":
+            raise InputError("--sweep seed: seeds are swept already; use --seed and --runs")
+        if key in axes:
+            raise InputError(f"--sweep {key}: given twice; list all its values in one")
+        listed = [] if isinstance(values, str) or not isinstance(values, Iterable) else [*values]
+        if not listed:
+            raise InputError(f"--sweep {key}: give a list of values, such as 0,0.3,0.6")
+        # As campaign.json holds them: numpy's numbers become Python's, and a date its text.
+        axes[key] = json.loads(json.dumps(listed, default=_plain))
+    return axes
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _parse_axis(text: str) -> tuple[str, list[Any]]:
+    key, equals, listed = (part.strip() for part in text.partition("="))
+    if not (key and equals):
+        raise InputError(f"--sweep {text!r}: write KEY=V1,V2, such as radio.loss=0,0.3,0.6")
+    values = parse_value(f"[{listed}]")
+    if not isinstance(values, list):  # some are bare words
+        values = [parse_value(each.strip()) for each in listed.split(",")]
+    return key, values
+
+
+def describe(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in settings.items())

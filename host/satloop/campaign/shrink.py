@@ -1,0 +1,92 @@
+"""Cut a failed scenario down to the few faults that make it fail in the same way."""
+
+from collections.abc import Callable
+from typing import Any
+
+from satloop.campaign.healing import expectations
+from satloop.campaign.outcome import Verdict, Violation
+from satloop.scenario import FormationScenario
+from satloop.scenario.formation import Expect
+
+# Flies a scenario, at least until the named check fails.
+Fly = Callable[[FormationScenario, str], Verdict]
+
+_MAX_TRIES = 120
+_RADIO_NOISE = ("jitter_s", "duplicate", "reorder", "loss")
+# Taking any fault away would fail these too, so there it is the very message that must recur.
+_EXACT = ("expect.handovers", "expect.controllers")
+
+
+def shrink(
+    scenario: FormationScenario, violation: Violation, fly: Fly, calm_expect: Expect | None = None
+) -> FormationScenario | None:
+    """None if the failure does not recur, as one that was seen in real time may not.
+
+    With `calm_expect`, the scenario came from chaos, and each cut changes what can be expected.
+    """
+    search = _Search(scenario, violation, fly, calm_expect)
+    if not search.keep():
+        return None
+    while True:
+        before = search.best
+        if not search.at_the_end:
+            # First, since with a quiet radio one fault's removal does not shift every later draw.
+            search.quieten_radio()
+        search.drop_faults()
+        if search.best is before:
+            return search.best
+
+
+class _Search:
+    def __init__(
+        self, scenario: FormationScenario, sought: Violation, fly: Fly, calm_expect: Expect | None
+    ) -> None:
+        self.at_the_end = sought.check.startswith("expect.")
+        self.best = scenario
+        self._duration_s = scenario.duration_s
+        self._sought = sought
+        self._fly = fly
+        self._calm_expect = calm_expect
+        self._tries = 0
+
+    def quieten_radio(self) -> None:
+        for key in _RADIO_NOISE:
+            if getattr(self.best.radio, key):
+                self.keep(radio=self.best.radio.model_copy(update={key: 0.0}))
+
+    def drop_faults(self) -> None:
+        """Halves, then quarters, and so on down to single faults (Zeller's delta debugging)."""
+        size = len(self.best.fault)
+        while size:
+            size = (size + 1) // 2
+            for start in reversed(range(0, len(self.best.fault), size)):
+                self.keep(fault=self.best.fault[:start] + self.best.fault[start + size :])
+            size *= size > 1
+
+    def keep(self, **changes: Any) -> bool:
+        """Make the changes, if the scenario still fails with them."""
+        self._tries += 1
+        if self._tries > _MAX_TRIES:
+            return False
+        tried = self.best.model_copy(update={**changes, "duration_s": self._duration_s})
+        if not self.at_the_end:
+            tried = tried.model_copy(update={"expect": Expect()})
+        elif self._calm_expect:
+            tried = tried.model_copy(update={"expect": expectations(tried, self._calm_expect)})
+        found = next(filter(self._is_same, self._fly(tried, self._sought.check).violations), None)
+        if found is None:
+            return False
+        if found.time_s is not None and not self.at_the_end:
+            period_s = tried.control.period_s
+            end_s = min(self._duration_s, round((found.time_s // period_s + 2) * period_s, 3))
+            begun = [fault for fault in tried.fault if (fault.at_s or 0) <= found.time_s + 1e-3]
+            tried = tried.model_copy(update={"duration_s": end_s, "fault": begun})
+        self.best = tried
+        return True
+
+    def _is_same(self, found: Violation) -> bool:
+        sought = self._sought
+        if sought.check in _EXACT:
+            return found.message == sought.message
+        same_satellite = found.satellite == sought.satellite or not self.at_the_end
+        return found.check == sought.check and same_satellite

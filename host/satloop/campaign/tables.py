@@ -1,0 +1,51 @@
+"""A campaign's summary in words and rows, for the terminal and the page alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+Summary = Mapping[str, Any]
+
+TITLES = {
+    "failed_share": "Failed runs, share",
+    "starved_share": "Starved runs, share",
+    "empty_periods": "Empty periods a run",
+    "false_alarms": "False alarms a run",
+    "handover_periods": "Handover, periods",
+    "min_buffer": "Lowest buffer, inputs",
+    "final_error_m": "Final error, m",
+    "delta_v_mps": "Fuel, m/s",
+}
+
+
+def verdict(summary: Summary) -> str:
+    runs, failed = summary["runs"], len(summary["failures"])
+    what = f"{runs:,}{' chaos' * summary['chaos']} run{'s' * (runs != 1)}"
+    return f"Failed: {failed:,} of {what}." if failed else f"Passed: every check held in {what}."
+
+
+def distribution_table(summary: Summary) -> list[list[str]]:
+    rows = [
+        [title, *map(_number, summary[name].values())]
+        for name, title in TITLES.items()
+        if name in summary
+    ]
+    return [["", "Least", "Median", "99th percentile", "Most"], *rows]
+
+
+def sweep_table(summary: Summary, *names: str) -> list[list[str]]:
+    """Those figures at each point, with their intervals."""
+    rows = [
+        [*map(str, point["settings"].values()), *(_interval(point[name]) for name in names)]
+        for point in summary["points"]
+    ]
+    return [[*summary["points"][0]["settings"], *(TITLES[name] for name in names)], *rows]
+
+
+def _interval(figure: Mapping[str, float | None]) -> str:
+    if figure["low"] is None or figure["low"] == figure["high"]:
+        return _number(figure["mean"])
+    return f"{_number(figure['mean'])} ({_number(figure['low'])} to {_number(figure['high'])})"
+
+
+def _number(value: float | None) -> str:
+    return "none" if value is None else f"{value:.3g}" if value < 999 else f"{value:,.0f}"

@@ -1,0 +1,62 @@
+"""A campaign in the terminal: its progress, its figures and its failures."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from satloop.campaign import run, tables
+from satloop.campaign.failures import Failure
+from satloop.campaign.journal import Journal
+from satloop.record import REPORT
+from satloop.runs import Result
+from satloop.views.terminal import table
+
+_MAX_FAILURES = 10
+
+
+@contextlib.contextmanager
+def progress_bar(console: Console) -> Iterator[run.Progress]:
+    """A log gets a line for each tenth, in place of the bar."""
+    columns = (BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}"))
+    shown = console.is_terminal
+    with Progress(
+        *columns, TimeRemainingColumn(), console=console, transient=True, disable=not shown
+    ) as bar:
+
+        def update(finished: int, total: int, failed: int) -> None:
+            text = f"runs, {failed} failed"
+            if not bar.task_ids:
+                bar.add_task(text, total=total, completed=finished)
+                if finished:
+                    console.print(f"Resuming after {finished} of {total} runs.")
+                return
+            bar.update(bar.task_ids[0], completed=finished, description=text)
+            if not shown and 10 * finished // total > 10 * (finished - 1) // total:
+                console.print(f"{finished}/{total} {text}")
+
+        yield update
+
+
+def show(console: Console, result: Result) -> None:
+    summary, folder = result.summary, result.folder
+    assert folder
+    console.print(table(tables.distribution_table(summary)))
+    if summary["points"][0]["settings"]:
+        console.print()
+        console.print(table(tables.sweep_table(summary, "failed_share", "empty_periods")))
+    if summary["failures"]:
+        journal = Journal(folder)
+        failed = (outcome for outcome in journal.outcomes() if outcome.violations)
+        for outcome in itertools.islice(failed, _MAX_FAILURES):
+            failure = Failure(folder, journal.plan, outcome)
+            console.print(f"\n{failure.title}", style="red", soft_wrap=True)
+            for line in failure.explanation():
+                console.print(f"  {line}", soft_wrap=True)
+    if (more := len(summary["failures"]) - _MAX_FAILURES) > 0:
+        console.print(f"\n{more:,} more failed runs are in junit.xml and summary.json.")
+    console.print()
+    console.print(tables.verdict(summary), style="bold green" if result.passed else "bold red")
+    console.print(f"Report: {folder / REPORT}", soft_wrap=True)
