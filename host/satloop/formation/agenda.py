@@ -27,6 +27,9 @@ class Agenda:
         """The periods keep the agenda from running empty before the run ends."""
         return self._heap[0][0]
 
+    def next_rank(self) -> int:
+        return self._heap[0][1]
+
     def do_next(self) -> None:
         time_us, _, _, action, arguments = heapq.heappop(self._heap)
         self.now_us = max(self.now_us, time_us)

@@ -5,15 +5,16 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from threading import Thread
+from typing import NamedTuple
 
 from satloop.errors import EquipmentError
-from satloop.formation.agenda import Agenda
+from satloop.formation.agenda import DELIVERY, Agenda
 from satloop.formation.driver import Driver, Exchanges, Listener
 from satloop.formation.member import Member
 from satloop.formation.world import World
 from satloop.links import NodeLost
 from satloop.links.commands import Message, command
-from satloop_protocol.messages import PPM
+from satloop_protocol.messages import MEASURED, PPM
 
 _IDLE_S = 0.001
 _SYNC_INTERVAL_S = 0.5
@@ -22,12 +23,20 @@ _REPLUG_INTERVAL_S = 0.5
 _REST_DEADLINE_S = 2.0
 
 
+class Effort(NamedTuple):
+    """What a controller last measured of itself, with the speed of the run taken out."""
+
+    solve_s: float  # wall time of one solve
+    overhead: float  # wall time of all else, for each second of mission time
+
+
 @dataclass
 class _Contact:
     """Where the talk with one node stands."""
 
     unanswered: list[Message] | None = None  # the inputs of the one command in flight
     rate_ppm: int = 0  # as last sent
+    confirmed_ppm: int = 0  # as last answered, and so in force for the reports that follow
     sent_at: float = 0.0
     poked: bool = False
     unplugged: bool = False
@@ -47,6 +56,8 @@ class Realtime(Driver):
         speed: float,
     ) -> None:
         super().__init__(members, agenda, world, listener)
+        self.efforts: dict[int, Effort] = {}  # by node
+        self.work_s = 0.0  # the wall time that `run` has spent on more than waiting
         self._speed = speed
         self._contacts = [_Contact() for _ in members]
         self._anchor: tuple[float, int] | None = None  # wall time and mission time; None at rest
@@ -70,6 +81,7 @@ class Realtime(Driver):
         agenda = self._agenda
         self._anchor = self._anchor or (time.monotonic(), agenda.now_us)
         while not stop():
+            started = time.perf_counter()
             due_us = min(self._wall_us(), until_us)
             # What has come is heard before the period that it belongs to is closed.
             agenda.now_us = max(agenda.now_us, min(due_us, agenda.next_us()))
@@ -78,10 +90,15 @@ class Realtime(Driver):
                 instant_us = max(agenda.now_us, agenda.next_us())
                 while not stop() and agenda.next_us() <= instant_us:
                     agenda.do_next()
+                # A turn for each frame of a flood would leave the host ever further behind.
+                while agenda.next_us() <= due_us and agenda.next_rank() == DELIVERY:
+                    agenda.do_next()
             elif due_us == until_us:
                 return
             elif not busy:
                 time.sleep(_IDLE_S)
+                continue
+            self.work_s += time.perf_counter() - started
 
     def rest(self) -> None:
         self._anchor = None
@@ -127,6 +144,11 @@ class Realtime(Driver):
         inputs = reply.own_inputs
         if inputs is None:
             inputs, contact.unanswered = contact.unanswered or [], None
+            contact.confirmed_ppm = contact.rate_ppm
+        for message in inputs:
+            if message[0] == MEASURED and (speed := contact.confirmed_ppm / PPM):
+                overhead = 1 - message[1] / PPM
+                self.efforts[member.index] = Effort(message[2] / 1000 / speed, overhead / speed)
         # Recorded as the lockstep command that has the same effect, so that it can be replayed.
         self._listener.on_exchange(member, command(reply.time_ms, inputs), answer, boot=False)
         self._listener.on_outputs(member, reply.outputs)

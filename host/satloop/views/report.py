@@ -1,14 +1,17 @@
 """report.html of a formation run, built from its record alone."""
 
+import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from satloop.record import REPORT, Record
+from satloop.errors import InputError
+from satloop.formation.recording import SATELLITES
+from satloop.record import REPORT, Record, read_summary
 from satloop.scenario import FormationScenario
 from satloop.scenario.validation import validate
 from satloop.views import figures, prose
 from satloop.views.page import Section, write_page
-from satloop.views.series import RunSeries, norm
+from satloop.views.series import MAX_POINTS, RunSeries, norm
 
 _MAX_HANDOVER_TABLES = 20
 _ERROR_FLOOR_M = 1e-5  # of the logarithmic axis
@@ -17,7 +20,7 @@ _ERROR_FLOOR_M = 1e-5  # of the logarithmic axis
 def write_report(folder: Path) -> Path:
     record = Record(folder)
     scenario = validate(FormationScenario, record.header["scenario"], str(record.path))
-    run = RunSeries(record, scenario.periods)
+    run = RunSeries(record, _periods_flown(record, scenario))
     summary = run.summary
     verdict = prose.verdict(summary) if summary else "Unfinished: the run was interrupted."
     speed = record.header["realtime"]
@@ -39,6 +42,17 @@ def write_report(folder: Path) -> Path:
     title = f"satloop: {scenario.name}"
     write_page(path, title, bool(summary and summary["passed"]), verdict, sections)
     return path
+
+
+def _periods_flown(record: Record, scenario: FormationScenario) -> int:
+    """A run may stop long before its end, as a demo does, and must not be thinned for that."""
+    if scenario.periods < MAX_POINTS:
+        return scenario.periods
+    with contextlib.suppress(InputError, KeyError, TypeError, ValueError, OverflowError):
+        duration_s = read_summary(record.path.parent)["duration_s"]
+        return max(1, min(scenario.periods, round(duration_s / scenario.control.period_s)))
+    samples = sum(1 for _ in record.messages(SATELLITES))
+    return samples // len(scenario.satellite)
 
 
 def _plots(scenario: FormationScenario, run: RunSeries) -> Iterator[Section]:
