@@ -22,6 +22,7 @@ lint: .venv/.lints
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --config-file boards/mypy.toml
 	$(BIN)/lint-imports
 
 bench: .venv/.tests
@@ -45,4 +46,7 @@ $(BIN)/python:
 .venv/.lints: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing satloop and its checkers into .venv"
 	@$(INSTALL) '.[test,lint]'
+	@# Apart from the rest, as these stubs would shadow CPython's own modules.
+	@$(BIN)/python -m pip install --quiet --upgrade --target .venv/board-stubs \
+		micropython-stm32-stubs==1.29.0.post1
 	@touch $@ .venv/.tests .venv/.runs

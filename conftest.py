@@ -58,7 +58,7 @@ def micropython():
             env={**os.environ, **micropython_environment()},
             capture_output=True,
             text=True,
-            timeout=110,
+            timeout=3600 if "SATLOOP_FUZZ_ROUNDS" in os.environ else 110,
         )
         assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
         return done.stdout

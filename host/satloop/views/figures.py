@@ -40,6 +40,7 @@ def _layout(y_title: str, events: Sequence[Event], end_s: float) -> dict[str, An
         "shapes": shapes,
         "annotations": notes,
         "showlegend": True,
+        "margin": {"l": 80, "r": 130},  # the same for all, so that their time axes line up
     }
 
 
@@ -62,7 +63,9 @@ def by_satellite(
     if level:
         line = {"color": "#1b1f24", "width": 1}
         data.append({**_line(0, level[0], [0, end_s], [level[1]] * 2), "line": line})
-    layout["yaxis"] |= {"type": "log", "dtick": 1} if log else {"rangemode": "tozero"}
+        layout["yaxis"]["rangemode"] = "tozero"
+    if log:
+        layout["yaxis"] |= {"type": "log", "dtick": 1}
     return {"data": data, "layout": layout}
 
 

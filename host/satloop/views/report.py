@@ -81,12 +81,13 @@ def _plots(scenario: FormationScenario, run: RunSeries) -> Iterator[Section]:
             lambda s: [max(norm(error), _ERROR_FLOOR_M) for error in s.error_m],
             "distance from reference, m",
             events,
-            ("expected at the end", bound_m) if bound_m else None,
+            ("expected", bound_m) if bound_m else None,
             log=True,
         ),
     )
     yield Section(
         "Thrust",
+        "What really acted, thrust error included. The limit binds the command.",
         figure=figures.by_satellite(
             satellites,
             lambda s: [1e3 * norm(thrust) for thrust in s.thrust_mps2],

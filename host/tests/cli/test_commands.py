@@ -35,8 +35,8 @@ def test_failover_tells_its_story_and_leaves_three_files(satloop, tmp_path):
 
 
 def test_a_failed_check_is_status_1_and_names_stay_text(satloop):
-    done = satloop("run", "failover", "--set", "duration_s=12", "--set", "node.node1.name=[/b]:cat:",
-                   "--set", "satellite.sat1.controller=[/b]:cat:", "--set", "orbit.model=hcw")  # fmt: skip
+    settings = ["duration_s=12", "node.node1.name=[/b]:cat:", "satellite.sat1.controller=[/b]:cat:"]
+    done = satloop("run", "failover", *(f"--set={each}" for each in settings))
     assert done.returncode == 1
     assert "sat3 has final_error_m" in done.stdout
     assert "[/b]:cat:" in done.stdout
