@@ -1,10 +1,11 @@
 """Find a scenario, apply overrides and check it."""
 
+import symtable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from satloop.errors import InputError
-from satloop.files import read_toml
+from satloop.files import read_text, read_toml
 from satloop.scenario.base import suggest
 from satloop.scenario.formation import FormationScenario
 from satloop.scenario.overrides import Overrides, apply_override, parse_overrides
@@ -49,11 +50,22 @@ def rules_file(scenario: FormationScenario) -> Path | None:
         return None
     for folder in (scenario._folder, Path()):
         if (folder / f"{name}.py").is_file():
-            return (folder / f"{name}.py").absolute()
+            return _checked_rules((folder / f"{name}.py").absolute())
     raise InputError(
         f"{scenario.name}: control.rules: there is no {name}.py; "
         "put it beside the scenario file, or in the working folder"
     )
+
+
+def _checked_rules(path: Path) -> Path:
+    """A node falls back on its own rules, so a misspelt function would go unnoticed."""
+    try:
+        names = symtable.symtable(read_text(path, 2**20), str(path), "exec").get_identifiers()
+    except SyntaxError as error:
+        raise InputError(f"{path}: line {error.lineno}: {error.msg}; mend it") from None
+    if not {"bid", "plan"} & set(names):
+        raise InputError(f"{path}: defines neither `bid` nor `plan`; write one or both")
+    return path
 
 
 def load_formation(source: "str | Path | Scenario", overrides: Overrides = ()) -> FormationScenario:
