@@ -1,6 +1,6 @@
 """The speed, scaling and quality of gain synthesis.
 
-python benchmarks/gains.py [window] [scale] [cost]      (default: all three)
+python benchmarks/gains.py [scale] [window] [cost]      (default: all three)
 """
 
 import multiprocessing
@@ -8,6 +8,7 @@ import resource
 import statistics
 import sys
 import time
+import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -24,7 +25,6 @@ TEN_TIMES = ConstellationScenario(
     constellation=Walker(satellites=15_840, planes=144), control=Control(tracking_range_km=241)
 )
 SMALL = Walker(satellites=24, planes=8, phasing=1)
-SMALL_STEPS = 1150  # two orbits
 
 
 def warm_up() -> None:
@@ -55,10 +55,13 @@ def peak_mb() -> float:
 
 def measure(scenario: ConstellationScenario, windows: int) -> dict[str, float]:
     warm_up()
-    idle_mb = peak_mb()
+    tracemalloc.start()
+    synthesize(scenario, 0, threads=2)
+    allocated_mb = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()
     wall_s, processor_s = timed(scenario, 2, windows)
-    figures = {"window, s": wall_s, "CPU, s": processor_s, "peak memory, MiB": peak_mb()}
-    figures["  above the idle process"] = peak_mb() - idle_mb
+    figures = {"window, s": wall_s, "CPU, s": processor_s}
+    figures |= {"peak of arrays, MiB": allocated_mb, "peak of the process, MiB": peak_mb()}
     shell = Shell(scenario.constellation)
     tables = [in_neighbours(shell, scenario.control, 0, step) for step in range(0, 101, 5)]
     figures["neighbours, mean"] = float((np.array(tables) >= 0).sum(axis=2).mean()) - 1
@@ -71,20 +74,20 @@ def scale() -> None:
     # A process for each size, so that each has a peak of its own.
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
-        small, large = pool.map(measure, [STARLINK, TEN_TIMES], [7, 3])
+        small, large = pool.map(measure, [STARLINK, TEN_TIMES], [7, 2])
     print(f"{'satellites':26}{1584:14,}{15840:14,}{'ratio':>8}")
     for name, one in small.items():
         digits, ten = 2 if one < 20 else 0, large[name]
         print(f"{name:26}{one:14,.{digits}f}{ten:14,.{digits}f}{ten / one:8.2f}")
 
 
-def closed_loop_cost(control: Control, message_loss: float = 0) -> float:
+def closed_loop_cost(control: Control, steps: int, message_loss: float) -> float:
     """The mean over 50 draws of the initial errors, on the linear model with no thrust limit."""
     scenario = ConstellationScenario(constellation=SMALL, control=control)
     spread_m = np.array([630, 25_000, 2500, 2500, 1500, 1700]) * np.sqrt(np.pi / 2)
     states = np.random.default_rng(1).normal(size=(50, SMALL.satellites, 6)) * spread_m / 6921e3
     total = 0.0
-    for first in range(0, SMALL_STEPS, control.gains_used):
+    for first in range(0, steps, control.gains_used):
         start_s = first * control.period_s
         problem = Problem(scenario, start_s)
         gains = synthesize(scenario, start_s, message_loss=message_loss)
@@ -101,21 +104,36 @@ def closed_loop_cost(control: Control, message_loss: float = 0) -> float:
 
 
 def cost() -> None:
-    control = Control(tracking_range_km=4800, max_neighbours=3)
-    costs = {
-        name: closed_loop_cost(control.model_copy(update={"synthesis": name}))
-        for name in ("lqr", "centralized", "distributed")
+    # With everything in sight, all windows agree on the graph, and so on the cost, at any instant.
+    common = {
+        "period_s": 60,
+        "tracking_range_km": 4800,
+        "max_neighbours": 3,
+        "line_of_sight_km": 2e4,
     }
-    for loss in 0.1, 0.3:
-        costs[f"distributed, {loss:.0%} lost"] = closed_loop_cost(control, loss)
-    print("Closed-loop cost of 53°:24/8/1 over two orbits")
-    for name, value in costs.items():
-        print(f"{name:26}{value:14.5g}{value / costs['lqr']:8.3f}")
+    flights = {"one whole window": ({"gains_used": 100}, 100), "four orbits": ({}, 400)}
+    methods = [("lqr", 0), ("centralized", 0), ("distributed", 0), ("distributed", 0.3)]
+    print("Closed-loop cost of 53°:24/8/1, and its ratio to the LQR's")
+    for title, (keys, steps) in flights.items():
+        costs = [
+            closed_loop_cost(
+                Control.model_validate({"synthesis": name, **common, **keys}), steps, loss
+            )
+            for name, loss in methods
+        ]
+        for (name, loss), value in zip(methods, costs, strict=True):
+            print(
+                f"{title:20}{name:13}{loss:4.0%} lost{value:12.4g}{value / costs[0]:8.3f}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
-    parts = {"window": window, "scale": scale, "cost": cost}
-    if not set(sys.argv[1:]) <= parts.keys():
+    # A child inherits its parent's peak of memory, so `scale` runs while that is still low.
+    parts = {"scale": scale, "window": window, "cost": cost}
+    chosen = set(sys.argv[1:]) or parts.keys()
+    if not chosen <= parts.keys():
         sys.exit(__doc__)
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    for name, part in parts.items():
+        if name in chosen:
+            part()

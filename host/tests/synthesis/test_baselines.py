@@ -139,7 +139,7 @@ def test_the_tanks_track_and_reject_an_impulse_and_a_leak():
     assert error[350, 0] == pytest.approx(4, abs=0.05)
     assert np.abs(error[500:600]).max() < 0.05
     assert error[600:650, 1].min() < -0.1
-    assert abs(error[-60:, 1].mean()) < 0.01  # with no integral, the leak would leave it 0.15 low
+    assert abs(error[-60:, 1].mean()) < 0.01
     assert trace.volts.min() == 0
     assert trace.volts.max() == 12
 
