@@ -4,6 +4,7 @@ Commands import what they need inside their function, so that `--help` answers a
 """
 
 import importlib
+import io
 import pkgutil
 import signal
 import sys
@@ -34,6 +35,8 @@ def main() -> None:
     """Exit with 0 (checks held), 1 (one failed), 2 (bad input or equipment) or 130."""
     # A polite kill must free ports and children just as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name must not crash an ASCII terminal
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except SatloopError as error:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from satloop.errors import InputError
-from satloop.files.text import read_text
+from satloop.files.text import UNREADABLE, read_text
 
 MAX_BYTES = 2**20
 MAX_NESTING = 16
@@ -27,6 +27,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}{_quote(text, str(error))}") from None
     if _depth(document) > MAX_NESTING:
         raise too_deep
+    if UNREADABLE in repr(document):
+        lines = enumerate(text.split("\n"), 1)
+        number = next((n for n, line in lines if UNREADABLE in line.partition("#")[0]), 1)
+        raise InputError(f"{path}: line {number}: its encoding cannot be told; save it as UTF-8")
     return document
 
 
@@ -35,6 +39,8 @@ def _quote(text: str, complaint: str) -> str:
     if place is None:
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip()[:80]
+    if "\u00a0" in line:
+        return f": {line!r}; replace the no-break space with a plain one"
     return f": {line!r}; text needs straight quotes, and a decimal needs a point"
 
 

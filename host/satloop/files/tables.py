@@ -19,7 +19,9 @@ _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _HEADING = re.compile(r"([a-z]+)(?:[ _/]*[(\[]?([^()\[\]]*)[)\]]?)?")
 _UNIT_SPELLINGS = {"mps": "m/s", "m_s": "m/s", "ms-1": "m/s", "ms^-1": "m/s"}
-_COMMENT = ("#", "%", "//")
+# A spreadsheet's #DIV/0! or #N/A in the first cell is a bad row, and no comment.
+_COMMENT = re.compile(r'[ \t"]*(?:%|//|#(?![A-Z/0]+[!?]|N/A|#{3,}[,;\t]))')
+_NUMBER_LIKE = re.compile(r"[+-]?\d[\d.,' ]*\d")
 _BLANKS = " "  # stands for any run of white space
 
 Line = tuple[int, str]
@@ -55,7 +57,7 @@ def _parse(lines: list[Line], columns: Mapping[str, str]) -> list[list[float]]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(_COMMENT)
+    return bool(_COMMENT.match(line))
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -84,6 +86,8 @@ def _delimiter_of_data(line: str, width: int) -> str | None:
     for delimiter in (";", "\t", "|", ",", _BLANKS):
         cells = _cells(line, delimiter)
         numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+        if len(cells) >= width:
+            numbers = max(numbers, sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in cells))
         if numbers >= width:
             return delimiter
         if numbers > most and (2 * numbers >= width or numbers == len(cells) > 1):
@@ -189,5 +193,7 @@ def _check_decimal_marks(rows: list[tuple[int, list[str]]], delimiter: str) -> N
 def _number(cell: str, number: int, column: str) -> float:
     value = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
     if not math.isfinite(value):
-        raise _Unreadable(number, f"{column} is {cell[:40]!r}; write a finite number")
+        raise _Unreadable(
+            number, f"{column} is {cell[:40]!r}; write a finite number, with no thousands separator"
+        )
     return value

@@ -2,10 +2,13 @@
 
 import codecs
 import os
+import re
 import unicodedata
 from pathlib import Path
 
 from satloop.errors import InputError
+
+UNREADABLE = "\ufffd"
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -39,12 +42,18 @@ def _decode(data: bytes) -> str | None:
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
+    try:
+        return data.decode(encodings[0] if encodings else "utf-8")
+    except UnicodeDecodeError:
+        return None if encodings and encodings != ["utf-8"] else _decode_code_page(data)
+
+
+def _decode_code_page(data: bytes) -> str:
+    """Western text has its accents singly or in pairs. Anything else is marked as UNREADABLE,
+    which is harmless in a comment, and which the readers refuse in a value."""
+    if not data.decode(errors="ignore").isascii():  # UTF-8 with a stray byte, or Asian
+        return data.decode(errors="replace")
+    return re.sub(r"[^\x00-\x7f]{3,}", UNREADABLE, data.decode("cp1252", errors="replace"))
 
 
 def write_atomically(path: Path, text: str) -> None:

@@ -94,7 +94,10 @@ def load_rig(rig: str | Path | Rig | None = None, targets: Targets = ()) -> Rig:
     `targets` is `"micropython"`, `["micropython", "node2=stm32-qemu"]` or `{"node2": "COM3"}`.
     """
     if isinstance(rig, str | Path):
-        rig = validate(Rig, read_toml(Path(rig)), str(rig))
+        given = read_toml(Path(rig))
+        if not given:  # else a run meant for the bench would quietly pass with no hardware
+            raise InputError(f"{rig}: the rig file is empty; give it a `target` or a [[node]]")
+        rig = validate(Rig, given, str(rig))
     document = (rig or Rig()).model_dump(exclude_none=True)
     nodes = {node["name"]: node for node in document["node"]}
     if isinstance(targets, Mapping):

@@ -1,6 +1,7 @@
 """What every table of a scenario or rig file has in common."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 from typing import Annotated
 
@@ -33,7 +34,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 def _check_name(name: str) -> str:
     # "=" ends the node's name in --target, and "@" starts a fault's placeholder.
-    if not name.isprintable() or "=" in name or name.startswith("@") or name != name.strip():
+    controls = any(unicodedata.category(each) in ("Cc", "Cs", "Zl", "Zp") for each in name)
+    if controls or "=" in name or name.startswith("@") or name != name.strip():
         raise ValueError("a name is printable text with no '=', no leading '@' and no outer space")
     return name
 

@@ -51,7 +51,7 @@ def _describe(model: type[BaseModel], error: Mapping[str, Any]) -> str:
         return f"unknown key; {suggest(str(location[-1]), _keys_at(model, location[:-1]))}"
     if error["type"] == "missing":
         return "is missing; add it"
-    if error["type"] == "literal_error" and isinstance(value, str):
+    if error["type"] == "literal_error" and isinstance(value, str) and "'" in error["msg"]:
         choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return f"{value!r} is unknown; {suggest(value, choices)}"
     wording = _WORDING.get(error["type"], error["msg"].removeprefix("Input "))

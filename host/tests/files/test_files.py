@@ -81,6 +81,9 @@ def test_ordinary_tables(tmp_path, text):
         ("1,2,3,4,5\n" + BODY, "line 1: 5 values"),
         (BODY + "1,2,3,4,5,6,7\n", "line 3: 7 values"),
         ("1,2,O,4,5,6\n" + BODY, "line 1: z is 'O'"),
+        (BODY + "#DIV/0!,2,3,4,5,6\n", "line 3: x is '#DIV/0!'"),
+        ("#N/A,2,3,4,5,6\n" + BODY, "line 1: x is '#N/A'"),
+        ("1.234.567;" * 5 + "1\n", "line 1: .*thousands"),
         (BODY + "1,2,,4,5,6\n", "line 3: z is ''"),
         (BODY + "1,2,nan,4,5,6\n", "line 3: z is 'nan'"),
         (BODY + "1,2,1e999,4,5,6\n", "finite"),
@@ -114,3 +117,19 @@ def test_toml_past_a_limit_or_malformed(tmp_path, text, cause):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(InputError, match=cause):
         read_toml(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "gbk"])
+def test_another_code_page_passes_in_a_comment_and_is_refused_in_a_name(tmp_path, encoding):
+    path = tmp_path / "rig.toml"
+    path.write_bytes('# Стенд\ntarget = "COM3"\n'.encode(encoding))
+    assert load_rig(path).target == "COM3"
+    path.write_bytes('[[node]]\nname = "Стенд"\ntarget = "COM3"\n'.encode(encoding))
+    with pytest.raises(InputError, match=r"line 2: .*save it as UTF-8"):
+        load_rig(path)
+
+
+def test_an_empty_rig_file_does_not_pass_for_a_bench(tmp_path):
+    (tmp_path / "rig.toml").touch()
+    with pytest.raises(InputError, match="empty"):
+        load_rig(tmp_path / "rig.toml")
