@@ -34,11 +34,12 @@ TEN_TIMES = [
 
 
 def median_ms(work: Callable[[], object], repeats: int = 20) -> float:
+    """Of processor time. A period runs on one thread."""
     times = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = time.process_time()
         work()
-        times.append(time.perf_counter() - started)
+        times.append(time.process_time() - started)
     return 1e3 * statistics.median(times)
 
 

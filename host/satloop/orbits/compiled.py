@@ -11,4 +11,4 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 def compiled(function: Kernel) -> Kernel:
     """Fused multiply-adds are allowed, but sums keep their order, so results repeat."""
     options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    return cast(Kernel, numba.njit(**options)(function))
+    return cast(Kernel, numba.njit(no_cfunc_wrapper=True, **options)(function))

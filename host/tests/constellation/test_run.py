@@ -9,7 +9,7 @@ import time
 import pytest
 from rich.console import Console
 
-from satloop.constellation import run as run_module
+from satloop.constellation import loop
 from satloop.constellation.report import write_report
 from satloop.constellation.run import run_constellation
 from satloop.constellation.terminal import show
@@ -21,11 +21,11 @@ from satloop.scenario import load_scenario
 @pytest.fixture
 def interrupt(monkeypatch):
     """A progress callback that presses Ctrl-C half way, with a checkpoint at every period."""
-    monkeypatch.setattr(run_module, "CHECKPOINT_INTERVAL_S", 0.0)
+    monkeypatch.setattr(loop, "CHECKPOINT_INTERVAL_S", 0.0)
 
     def progress(share):
         if share > 0.5:
-            monkeypatch.setattr(run_module, "CHECKPOINT_INTERVAL_S", 60.0)
+            monkeypatch.setattr(loop, "CHECKPOINT_INTERVAL_S", 60.0)
             raise KeyboardInterrupt
 
     return progress

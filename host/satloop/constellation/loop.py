@@ -1,0 +1,88 @@
+"""A run from its first period, or from its checkpoint, to its summary and report."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from satloop.constellation.flight import Flight
+from satloop.constellation.recording import RESULT, Recorder
+from satloop.constellation.report import write_report
+from satloop.constellation.resume import RunFolder
+from satloop.constellation.scenario import ConstellationScenario
+from satloop.constellation.schedule import Schedule
+from satloop.constellation.stations import Stations
+from satloop.constellation.summary import Violation, summarise, violation
+from satloop.links import NodeLost
+from satloop.links.rig import RigNode
+from satloop.record import write_summary
+
+CHECKPOINT_INTERVAL_S = 2.0
+"""The most wall time that an interrupted run loses."""
+
+
+def fly_into(
+    folder: RunFolder,
+    scenario: ConstellationScenario,
+    states: NDArray[np.float64] | None,
+    nodes: Sequence[RigNode],
+    scheduler: str | None,
+    progress: Callable[[float], None] | None,
+) -> dict[str, Any]:
+    """The summary. The folder is made only once the scheduler and every node have answered."""
+    started_s = time.monotonic()
+    with ExitStack() as stack:
+        flight = Flight(scenario, states)
+        schedule = stack.enter_context(Schedule(scenario, flight.shell.anchor, scheduler))
+        stations = stack.enter_context(Stations(nodes, scenario, schedule))
+        recorder, saved = folder.open_record(scenario)
+        with recorder.writer:
+            if saved:
+                flight.restore(saved)
+                stations.restore(saved["stations"].tobytes())
+            resumed_from_s = flight.time_s
+            stopped_by = _fly(flight, schedule, stations, recorder, folder, progress)
+            summary = summarise(flight, stations.tallies(), stopped_by)
+            recorder.write(RESULT, {"t_s": flight.time_s, "summary": summary})
+        write_report(folder.path)
+        summary["timing"] = {
+            "wall_s": round(time.monotonic() - started_s, 3),
+            "resumed_from_s": resumed_from_s,
+            **schedule.counts(),
+        }
+        write_summary(folder.path, summary)
+        folder.finish()
+        return summary
+
+
+def _fly(
+    flight: Flight,
+    schedule: Schedule,
+    stations: Stations,
+    recorder: Recorder,
+    folder: RunFolder,
+    progress: Callable[[float], None] | None,
+) -> Violation | None:
+    """Fly to the end, unless the violation that is returned comes first."""
+    periods = flight.scenario.periods
+    save_at_s = time.monotonic() + CHECKPOINT_INTERVAL_S
+    while True:
+        if progress:
+            progress(flight.step / periods)
+        recorder.observe(flight, schedule.at(min(flight.step, periods - 1))[0])
+        if flight.step == periods:
+            return None
+        try:
+            flight.fly(schedule, stations)
+        except NodeLost as error:
+            return violation("node", flight.time_s, str(error))
+        if flight.lost:
+            message = f"sat{flight.lost[0]} has re-entered or left its circular orbit"
+            return violation("orbit", flight.time_s, message)
+        if time.monotonic() >= save_at_s:
+            nodes = np.frombuffer(stations.save(), np.uint8)
+            folder.save(recorder, {**flight.save(), "stations": nodes})
+            save_at_s = time.monotonic() + CHECKPOINT_INTERVAL_S
