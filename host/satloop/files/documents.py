@@ -39,8 +39,6 @@ def _quote(text: str, complaint: str) -> str:
     if place is None:
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip()[:80]
-    if "\u00a0" in line:
-        return f": {line!r}; replace the no-break space with a plain one"
     return f": {line!r}; text needs straight quotes, and a decimal needs a point"
 
 

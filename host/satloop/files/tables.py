@@ -34,7 +34,7 @@ class _Unreadable(Exception):
 
 def read_table(path: Path, columns: Mapping[str, str]) -> list[list[float]]:
     """The rows of finite numbers, in the order of `columns`, which maps each name to its unit."""
-    text = read_text(path, MAX_BYTES).replace("\u2212", "-").replace("\u00a0", " ")
+    text = read_text(path, MAX_BYTES).replace("\u2212", "-")
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
     try:
         rows = _parse(lines, columns)

@@ -21,7 +21,7 @@ _MARKS = (
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text, with LF line ends and composed accents."""
+    """The file's text, with LF line ends, composed accents and no no-break spaces."""
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -34,7 +34,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     text = _decode(data)
     if text is None or "\0" in text:
         raise InputError(f"{path}: not a text file; save it as UTF-8 text")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\u00a0", " ").replace("\r\r\n", "\n")
     return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
 
 

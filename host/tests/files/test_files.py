@@ -20,6 +20,7 @@ ENCODINGS = {
     "utf-16 with no mark": lambda text: text.encode("utf-16-le"),
     "windows-1252": lambda text: text.encode("cp1252"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "no-break spaces": lambda text: text.replace(" ", "\u00a0").encode(),
     "decomposed accents": lambda text: text.replace("é", "e\u0301").encode(),
 }
 
