@@ -1,0 +1,46 @@
+"""The files that `satloop init` writes."""
+
+import os
+from pathlib import Path
+
+from satloop.errors import InputError
+from satloop.starter.schema import schema_text
+
+WORKFLOW = ".github/workflows/hil.yml"
+
+_TEMPLATES = Path(__file__).with_name("templates")
+
+
+def write_project(folder: Path, source: str) -> list[Path]:
+    """Write every file, or none if one is in the way. `source` is where CI gets satloop."""
+    texts = {
+        "scenario.toml": _template("scenario.toml"),
+        "rig.toml": _template("rig.toml"),
+        "test_formation.py": _template("test_formation.py.in"),
+        WORKFLOW: _template("hil.yml").replace("@SOURCE@", source),
+        "schemas/scenario.json": schema_text("scenario"),
+        "schemas/rig.json": schema_text("rig"),
+    }
+    files = {folder / name: text for name, text in texts.items()}
+    if taken := [str(path) for path in files if os.path.lexists(path)]:
+        raise InputError(
+            f"{', '.join(taken)}: there already, so nothing was written; name another folder"
+        )
+    written: list[Path] = []
+    try:
+        for path, text in files.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("x", encoding="utf-8") as file:
+                written.append(path)
+                file.write(text)
+    except OSError as error:
+        for each in written:
+            each.unlink()
+        raise InputError(
+            f"{error.filename or folder}: cannot be written: {error.strerror}; name another folder"
+        ) from None
+    return written
+
+
+def _template(name: str) -> str:
+    return (_TEMPLATES / name).read_text(encoding="utf-8")
