@@ -5,6 +5,7 @@ for each, the lengths of its name and of its data, the name, and the .mpy, defla
 """
 
 import errno
+import gc
 import os
 import struct
 
@@ -50,6 +51,8 @@ class _Packs:
         return (0x4000,) + (0,) * 9
 
     def open(self, path: str, mode: str) -> "Any":
+        # What a module loads lives for good. Among garbage, it would cut the heap to pieces.
+        gc.collect()
         return deflate.DeflateIO(_find(path), deflate.RAW, _WINDOW_BITS, True)
 
 

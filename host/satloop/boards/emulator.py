@@ -97,6 +97,11 @@ class Emulator:
             raise
         return self
 
+    @property
+    def pid(self) -> int | None:
+        """Of QEMU, while the board has power."""
+        return self._qemu.pid if self._qemu else None
+
     def alive(self) -> bool:
         return self._qemu is not None and self._qemu.poll() is None
 

@@ -19,6 +19,7 @@ from satloop.boards import packs, startup
 from satloop.boards.compiler import compile_module, compiler_version, lean_source
 from satloop.boards.folders import board_files
 from satloop.boards.profiles import SMALLEST_RING_BYTES
+from satloop.boards.shrink import shrink
 from satloop.control.fpu import fpu_source
 from satloop.errors import InputError
 from satloop.files import read_toml
@@ -66,8 +67,10 @@ def build_image(include: Sequence[Path] = ()) -> Image:
     compiler_version()
     files: dict[str, bytes] = {}
     packed: dict[str, dict[str, bytes]] = defaultdict(dict)
-    for package, file in firmware_sources():
-        source = lean_source(file.read_text(encoding="utf-8"))
+    modules = {f"{package}.{file.stem}": file for package, file in firmware_sources()}
+    sources = {name: lean_source(file.read_text("utf-8")) for name, file in modules.items()}
+    for name, source in shrink(sources).items():
+        package, file = name.rpartition(".")[0], modules[name]
         if not package:
             files[f"{packs.LOADER}.mpy"] = compile_module(source.encode(), file)
         elif package in PACKAGES and file.stem == "__init__":

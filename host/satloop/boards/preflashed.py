@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+import satloop_node
 from satloop.boards import toolchain
 from satloop.boards.emulator import Emulator
 from satloop.boards.flashing import flash
@@ -14,7 +15,6 @@ from satloop.boards.image import build_image, firmware_sources, read_extra
 
 _PATIENCE_S = 300
 _KEPT = 8
-_RECIPE = ("compiler.py", "image.py", "packs.py", "startup.py")
 
 
 def flashed_filesystem(include: Sequence[Path] = ()) -> bytes:
@@ -36,7 +36,10 @@ def flashed_filesystem(include: Sequence[Path] = ()) -> bytes:
 def _recipe_hash(include: Sequence[Path]) -> str:
     """Of all that the image is made from, which is quicker to read than to compile."""
     digest = hashlib.sha256(f"{toolchain.firmware_path().name} {version('mpy-cross')}".encode())
-    tools = [(name, Path(__file__).with_name(name)) for name in _RECIPE]
+    host = Path(__file__).parent
+    # The last two generate the FPU kernel.
+    makers = (host, host.parent / "control", Path(satloop_node.__path__[0]) / "mpc")
+    tools = [("", file) for folder in makers for file in sorted(folder.glob("*.py"))]
     for name, file in [*firmware_sources(), *tools]:
         digest.update(f"{name} {file.name}\0".encode() + file.read_bytes())
     for file in include:

@@ -35,7 +35,8 @@ def main_script(ring_bytes: int, watchdog_ms: int = 0) -> bytes:
     check_watchdog(watchdog_ms)
     return _sealed(
         b"from satloop_node.shells.board import run\n\n"
-        b"run(ring_bytes=%d, watchdog_ms=%d)\n" % (ring_bytes, watchdog_ms)
+        b"run(%d, %d)  # the receive ring in bytes, the watchdog in ms\n"
+        % (ring_bytes, watchdog_ms)
     )
 
 
