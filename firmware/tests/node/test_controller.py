@@ -118,19 +118,37 @@ def test_of_two_awards_at_once_it_refuses_the_one_that_it_has_no_room_for(bench)
 
 def test_a_task_with_no_runner_up_is_never_offered_for_release(bench):
     node = bench("node2")
-    node.hear(2, award(2))
+    node.hear(2, award(2), status(1, epoch=100, controller=1))
     node.hear(4, offer(satellite=3))
     assert node.all(m.BID)[0][5:] == [None, None, None, None]
 
 
+def test_a_task_is_not_offered_for_release_until_its_buffer_is_refilled(bench):
+    node = bench("node2")
+    node.hear(2, award(2, runner_up=70000), status(1, consumed=12, epoch=100, controller=1))
+    node.hear(4, offer(satellite=3))
+    assert node.all(m.BID)[0][5:] == [None, None, None, None]
+
+
+def test_a_winner_sends_each_plan_twice_until_the_actuator_reports_a_refill(bench):
+    node = bench("node2")
+    node.hear(2, award(2))
+    for step, consumed in ((1, 12), (2, 1)):
+        node.run_until(step * PERIOD)
+        node.hear(2, status(step, consumed, epoch=100, controller=1))
+    node.run_until(3 * PERIOD - 1)
+    assert [plan[3] for plan in node.all(m.PLAN) if plan[1] == 2] == [1, 1, 2, 2, 3]
+
+
 def test_a_release_is_told_at_once_and_the_new_task_is_not_released_in_turn(bench):
     node = bench("node2")
-    node.hear(2, award(2, runner_up=70000))
+    node.hear(2, award(2, runner_up=70000), status(1, epoch=100, controller=1))
     node.hear(4, offer(satellite=3))
     assert node.all(m.BID)[0][5:] == [None, pytest.approx(68521, abs=1), 70000 - 68521, 2]
     node.hear(4, award(3, runner_up=180000, releases=2))
     assert tasks(node) == [1, 3]
     assert node.all(m.RESIGN) == [[m.RESIGN, 2, 100, m.RELEASED]]
+    node.hear(4, [m.STATUS, 3, 1, 1, 100, 1, vector([0] * 3)])
     node.hear(2, offer())
     assert node.all(m.BID)[1][5:] == [None, None, None, None]
 
