@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from satloop.control.solve import solve
     from satloop.formation.events import Event
     from satloop.formation.simulation import Simulation
+    from satloop.postmortem.replay import replay
     from satloop.runs import Result, run
     from satloop.scenario import load_scenario
 
@@ -23,6 +24,7 @@ _HOMES = {
     "Result": "runs",
     "Simulation": "formation.simulation",
     "load_scenario": "scenario",
+    "replay": "postmortem.replay",
     "run": "runs",
     "run_campaign": "campaign.run",
     "solve": "control.solve",
@@ -37,6 +39,7 @@ __all__ = [
     "Simulation",
     "__version__",
     "load_scenario",
+    "replay",
     "run",
     "run_campaign",
     "solve",

@@ -165,6 +165,8 @@ class Lockstep(Driver):
             answer = member.link.exchange(sent)
             reply = self._parse(member, answer)
         except NodeLost as error:
+            # Recorded with no reply, so that a replay can bring the death back.
+            self._listener.on_exchange(member, sent, b"", boot=False)
             self._listener.on_failure(member, str(error))
             return
         self._listener.on_exchange(member, sent, answer, boot=False)

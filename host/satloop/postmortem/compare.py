@@ -1,0 +1,83 @@
+"""Whether a node's reply is the recorded one: bit for bit, or with floats within a tolerance."""
+
+import itertools
+from typing import Any, NamedTuple
+
+from satloop.links.commands import Message, Reply
+from satloop.postmortem.traffic import NAMES, named, opened
+from satloop.scenario import FormationScenario
+from satloop_protocol import messages as m
+from satloop_protocol.codec import Tag, floats
+
+TOLERANCE = 0.01
+"""Across targets, the share of the thrust limit by which two inputs may differ."""
+
+_FLOAT32 = 2e-6  # of the largest distance in play: a few roundings
+_COST_SHARE = 1e-4
+# Fields that are computed as floats and travel as integers.
+_COSTS = {m.BID: (4, 5, 6, 7), m.HEARD: (3, 4, 5, 6), m.AWARD: (4, 5)}
+_POSITIONS = (m.OFFER, 7)
+
+
+class Difference(NamedTuple):
+    what: str
+    recorded: Any
+    replayed: Any
+
+
+class Comparison:
+    """With a tolerance of 0 it is exact. `used` is the most of its allowance that a float took."""
+
+    def __init__(self, scenario: FormationScenario, tolerance: float) -> None:
+        self.used = 0.0
+        self._tolerance = tolerance
+        control = scenario.control
+        self._input_mps2 = tolerance * control.max_acceleration_mps2
+        self._period_s = control.period_s
+        self._horizon_s = control.period_s * control.max_horizon
+        self._extent_m = max(abs(x) for each in scenario.satellite for x in each.reference_m)
+
+    def first_difference(self, recorded: Reply, replayed: Reply) -> Difference | None:
+        outputs = opened(recorded.outputs), opened(replayed.outputs)
+        for number, (theirs, ours) in enumerate(itertools.zip_longest(*outputs), 1):
+            if theirs is None or ours is None or (theirs[0], len(theirs)) != (ours[0], len(ours)):
+                return Difference(
+                    f"output {number}", theirs and named(theirs), ours and named(ours)
+                )
+            for field in range(1, len(ours)):
+                if ours[field] != theirs[field] and (found := self._field(theirs, ours, field)):
+                    where = f"output {number} ({NAMES[ours[0]]}), field {field}"
+                    return found._replace(what=where + found.what)
+        if recorded.wake_ms != replayed.wake_ms:
+            return Difference("the wake-up time, in ms", recorded.wake_ms, replayed.wake_ms)
+        return None
+
+    def _field(self, recorded: Message, replayed: Message, field: int) -> Difference | None:
+        kind, theirs, ours = recorded[0], recorded[field], replayed[field]
+        if type(theirs) is type(ours) is Tag and len(theirs.value) == len(ours.value):
+            for index, (x, y) in enumerate(zip(floats(theirs), floats(ours), strict=True)):
+                allowance = self._allowance(kind, field, index) + _FLOAT32 * abs(x)
+                if repr(x) != repr(y) and not self._within(x - y, allowance):
+                    return Difference(f", float {index}", x, y)
+            return None
+        is_cost = field in _COSTS.get(kind, ()) and None not in (theirs, ours)
+        if is_cost and self._within(theirs - ours, 2 + _COST_SHARE * theirs):
+            return None
+        return Difference("", named(recorded)[field], named(replayed)[field])
+
+    def _allowance(self, kind: int, field: int, index: int) -> float:
+        """A state may be off by what the inputs' tolerance makes of it: a sample by a period's
+        worth, and a prediction by a horizon's."""
+        is_state = {**m.NETWORK, **m.OUTPUTS}[kind][field - 1] in "sS"
+        if not is_state and (kind, field) != _POSITIONS:
+            return self._input_mps2
+        time_s = self._period_s if kind == m.STATE else self._horizon_s
+        if is_state and index >= 3:
+            return self._input_mps2 * time_s
+        return self._input_mps2 * time_s**2 / 2 + _FLOAT32 * self._extent_m
+
+    def _within(self, gap: float, allowance: float) -> bool:
+        if not (self._tolerance and abs(gap) <= allowance):
+            return False
+        self.used = max(self.used, abs(gap) / allowance)
+        return True

@@ -1,0 +1,134 @@
+"""A record or a campaign as CSV files. Files are named for what they hold, never by the user."""
+
+import contextlib
+import csv
+import json
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from satloop.campaign.journal import Journal, holds_campaign
+from satloop.campaign.outcome import Figures
+from satloop.campaign.tally import Tally
+from satloop.errors import InputError
+from satloop.formation.recording import EVENTS, LINKS, SATELLITES
+from satloop.links.commands import parse_reply
+from satloop.postmortem.traffic import Exchange, damage_in, named, opened
+from satloop.record import Record, check_folder
+from satloop_protocol.codec import loads
+
+Message = Mapping[str, Any]
+Rows = Iterator[tuple[str, dict[str, Any]]]  # each with the name of its file
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_VECTORS = ("position_m", "error_m", "error_mps", "thrust_mps2")
+_HANDOVER = ("satellite", "from", "to", "hops", "detected_s", "resumed_s", "reason", "bids")
+_SHELL = {"/shell/errors": "errors", "/shell/track": "track"}
+_SNAPSHOT = "/shell/snapshot"
+
+
+def export(folder: Path, out: Path | None = None, links: bool = False) -> list[Path]:
+    """Into `out`, which must be new or empty, else into the folder's own csv/."""
+    check_folder(out)
+    if holds_campaign(folder):
+        return _write(out or folder / "csv", _campaign_rows(Journal(folder)))
+    record = Record(folder)
+    with damage_in(record.path):
+        return _write(out or record.path.with_name("csv"), _record_rows(record, links))
+
+
+def _write(out: Path, rows: Rows) -> list[Path]:
+    """Nothing is replaced until all has been read, as damage may lie at the record's end."""
+    writers: dict[str, csv.DictWriter[str]] = {}
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".", dir=out) as scratch:
+            with contextlib.ExitStack() as files:
+                for name, row in rows:
+                    if name not in writers:
+                        file = Path(scratch, name).open(  # noqa: SIM115 - the stack closes it
+                            "w", newline="", encoding="utf-8", errors="replace"
+                        )
+                        writers[name] = csv.DictWriter(files.enter_context(file), list(row))
+                        writers[name].writerow({key: _cell(key) for key in row})
+                    writers[name].writerow({key: _cell(value) for key, value in row.items()})
+            return [Path(scratch, name).replace(out / f"{name}.csv") for name in sorted(writers)]
+    except OSError as error:
+        raise InputError(
+            f"{out}: cannot be written: {error.strerror}; choose another folder with --out"
+        ) from None
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that begins like a formula. An apostrophe keeps it text."""
+    if isinstance(value, list | dict | bool):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
+
+
+def _record_rows(record: Record, links: bool) -> Rows:
+    for topic, message in record.messages(SATELLITES, EVENTS, "/shell/", *[LINKS] * links):
+        if topic.startswith(SATELLITES):
+            yield "satellites", _sample(message)
+        elif topic.startswith(LINKS):
+            yield "links", _exchange(Exchange.of(topic, message))
+        elif topic == EVENTS:
+            yield "events", _pick(message, "t_s", "kind", "satellite", "node", "details")
+            if message["kind"] == "resumed":
+                yield "handovers", _pick(message["details"], *_HANDOVER)
+        elif topic == _SNAPSHOT:
+            yield from _snapshot(message)
+        elif topic in _SHELL:
+            yield _SHELL[topic], message
+
+
+def _pick(message: Message, *keys: str) -> dict[str, Any]:
+    return {key: message.get(key) for key in keys}
+
+
+def _sample(message: Message) -> dict[str, Any]:
+    row = _pick(message, "t_s", "satellite", "controller", "buffer", "horizon")
+    for key in _VECTORS:
+        what, unit = key.split("_")
+        row |= {f"{what}_{axis}_{unit}": x for axis, x in zip("xyz", message[key], strict=True)}
+    return row
+
+
+def _exchange(exchange: Exchange) -> dict[str, Any]:
+    outputs = parse_reply(exchange.reply).outputs if exchange.reply else []
+    return {
+        "t_s": exchange.time_s,
+        "node": exchange.node,
+        "boot": exchange.boot,
+        "inputs": [named(each) for each in opened(loads(exchange.command)[2])],
+        "outputs": [named(each) for each in opened(outputs)],
+    }
+
+
+def _snapshot(message: Message) -> Rows:
+    """Its parallel arrays become a row for each satellite, and one for each link."""
+    link_keys = ["link_from", "link_to"]
+    satellite_keys = [key for key in message if key not in ("t_s", *link_keys)]
+    for name, keys in (("snapshots", satellite_keys), ("neighbours", link_keys)):
+        for values in zip(*(message[key] for key in keys), strict=True):
+            yield name, {"t_s": message["t_s"], **dict(zip(keys, values, strict=True))}
+
+
+def _campaign_rows(journal: Journal) -> Rows:
+    plan = journal.plan
+    points = plan.points
+    figures = [name for name in Figures.model_fields if name != "handover_periods"]
+    for outcome in journal.outcomes():
+        run = {"seed": plan.seed(outcome.index), **points[plan.point(outcome.index)]}
+        found = dict(outcome.figures or ())
+        first = dict(outcome.violations[0]) if outcome.violations else {}
+        verdict = {"passed": not first, **_pick(first, "check", "message")}
+        yield "runs", run | _pick(found, *figures) | verdict
+        for periods in found.get("handover_periods", ()):
+            yield "handovers", run | {"handover_periods": periods}
+    for point in Tally(journal).summary()["points"] if plan.sweep else ():
+        row = point.pop("settings") | {"runs": point.pop("runs")}
+        yield "sweep", row | {f"{name}_{k}": x for name in point for k, x in point[name].items()}

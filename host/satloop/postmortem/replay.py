@@ -1,0 +1,171 @@
+"""Feed each node's recorded input to the firmware again, and find the first output that differs."""
+
+import contextlib
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+from satloop.campaign.journal import holds_campaign
+from satloop.errors import InputError
+from satloop.formation.recording import LINKS
+from satloop.links import BUILT_IN_TARGETS, Link, NodeLost, Rig, load_rig, open_links
+from satloop.links.commands import parse_reply, set_up
+from satloop.links.rig import RigNode, Targets
+from satloop.postmortem.compare import TOLERANCE, Comparison, Difference
+from satloop.postmortem.traffic import Exchange, damage_in
+from satloop.record import Record
+from satloop.runs import Result
+from satloop.scenario import FormationScenario
+from satloop.scenario.base import suggest
+from satloop.scenario.validation import validate
+from satloop_protocol import ProtocolError
+
+_AS_RECORDED = "as recorded"
+_BOOT_COMMANDS = 2
+
+
+def replay(
+    folder: str | Path,
+    *,
+    targets: Targets = (),
+    rig: str | Path | Rig | None = None,
+    nodes: Collection[str] = (),
+    tolerance: float | None = None,
+    log: Callable[[float, str, str], None] | None = None,
+) -> Result:
+    """What `satloop replay` does. The first difference, if any, is in the result's summary.
+
+    A node replays on the built-in target that it ran on, else on `cpython`. On the same kind of
+    machine the comparison is exact; on another, or with `tolerance`, inputs may differ by that
+    share of the thrust limit. `log` is told the time, the node and each line that it prints.
+    """
+    if tolerance is not None and not 0 <= tolerance <= 1:
+        raise InputError(f"--tolerance {tolerance:g}: give a share of the thrust limit, 0 to 1")
+    record = _open(Path(folder))
+    with damage_in(record.path):
+        scenario = validate(FormationScenario, record.header["scenario"], str(record.path))
+        recorded = {name: dict(record.header["nodes"][name]) for name in scenario.node_names}
+    chosen = load_rig(rig or Rig(target=_AS_RECORDED), targets)
+    chosen.check_names(scenario.node_names)
+    for name in nodes:
+        if name not in recorded:
+            raise InputError(f"--node {name}: no such node; {suggest(name, recorded)}")
+    places = [
+        _place(chosen, name, recorded[name]) for name in recorded if name in (nodes or [name])
+    ]
+    with contextlib.ExitStack() as release:
+        links = open_links(places, _rules(scenario, record.path.parent))
+        players = {
+            link.name: _Player(release.enter_context(link), scenario, recorded, tolerance)
+            for link in links
+        }
+        difference = _play(record, players, log or (lambda *_: None))
+    summary = {
+        "passed": difference is None,
+        "complete": record.complete,
+        "difference": difference,
+        "nodes": {name: player.summary() for name, player in players.items()},
+    }
+    return Result(summary, record.path.parent)
+
+
+class _Player:
+    def __init__(
+        self,
+        link: Link,
+        scenario: FormationScenario,
+        nodes: dict[str, dict[str, Any]],
+        tolerance: float | None,
+    ) -> None:
+        self.link = link
+        self._recorded = recorded = nodes[link.name]
+        greeting = vars(link.greeting)
+        same = all(recorded.get(key) == greeting[key] for key in ("implementation", "machine"))
+        self._tolerance = tolerance if tolerance is not None else 0 if same else TOLERANCE
+        self._comparison = Comparison(scenario, self._tolerance)
+        self._exchanges = self._since_boot = 0
+        self._death: str | None = None
+
+    def play(self, exchange: Exchange) -> Difference | None:
+        recorded = parse_reply(exchange.reply) if exchange.reply else None
+        if exchange.boot and self._exchanges:
+            self.link.connect()
+        self._exchanges += 1
+        self._since_boot = 1 if exchange.boot else self._since_boot + 1
+        # A target that cannot be provisioned is unfit, which is no difference of the firmware's.
+        send = set_up if self._since_boot <= _BOOT_COMMANDS else Link.exchange
+        try:
+            replayed = parse_reply(send(self.link, exchange.command))
+        except (NodeLost, ProtocolError) as error:
+            if recorded is None:
+                self._death = f"dies at {exchange.time_s:.3f} s, as in the run: {error}"
+                return None
+            return Difference("the reply", "an answer", str(error))
+        if recorded is None:
+            self._death = f"was lost at {exchange.time_s:.3f} s in the run, but answers now"
+            return None
+        return self._comparison.first_difference(recorded, replayed)
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "recorded_on": self._recorded.get("target"),
+            "replayed_on": self.link.target,
+            "exchanges": self._exchanges,
+            "tolerance": self._tolerance,
+            "tolerance_used": round(self._comparison.used, 4),
+            "death": self._death,
+        }
+
+
+def _play(
+    record: Record, players: dict[str, _Player], log: Callable[[float, str, str], None]
+) -> dict[str, Any] | None:
+    played = False
+    for topic, message in record.messages(LINKS):
+        player = players.get(topic.removeprefix(LINKS))
+        if player is None:
+            continue
+        played = True
+        with damage_in(record.path):
+            exchange = Exchange.of(topic, message)
+            difference = player.play(exchange)
+        for line in player.link.take_log():
+            log(exchange.time_s, exchange.node, line)
+        if difference:
+            return {"node": exchange.node, "time_s": exchange.time_s, **difference._asdict()}
+    if not played:
+        raise InputError(f"{record.path}: the record ends before any node spoke; run it again")
+    return None
+
+
+def _open(folder: Path) -> Record:
+    if holds_campaign(folder):
+        raise InputError(
+            f"{folder}: holds a campaign; repeat one of its runs with the command in its report, "
+            "and replay that run's folder"
+        )
+    record = Record(folder)
+    if record.header.get("kind") != "formation":
+        raise InputError(
+            f"{record.path}: only a formation's record holds the nodes' traffic; "
+            "use `satloop report` or `satloop export` on this one"
+        )
+    return record
+
+
+def _place(rig: Rig, name: str, recorded: dict[str, Any]) -> RigNode:
+    """A port that a record names is never opened unasked: something else may be on it by now."""
+    place, target = rig.place(name), recorded.get("target")
+    if place.target != _AS_RECORDED:
+        return place
+    return RigNode(name=name, target=str(target) if target in BUILT_IN_TARGETS else "cpython")
+
+
+def _rules(scenario: FormationScenario, folder: Path) -> Path | None:
+    if scenario.control.rules is None:
+        return None
+    name = f"{scenario.control.rules}.py"
+    for path in (Path(name), folder / name):
+        if path.is_file():
+            return path.absolute()
+    raise InputError(f"{folder}: the run used {name}; put it there, or in the working folder")
