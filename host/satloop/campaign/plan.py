@@ -12,6 +12,7 @@ from satloop.campaign.chaos import with_chaos
 from satloop.errors import InputError
 from satloop.formation import provisioning
 from satloop.links import BUILT_IN_TARGETS, Rig
+from satloop.links.targets import check_target
 from satloop.scenario import FormationScenario
 from satloop.scenario.loading import load_formation
 from satloop.scenario.overrides import parse_value
@@ -76,6 +77,8 @@ class Plan(BaseModel):
         """Refuse now what a run would refuse hours later."""
         if self.scenario.seed + self.runs > 2**63:
             raise InputError(f"--seed {self.scenario.seed}: the last seed would be too large")
+        for name in self.scenario.node_names:
+            check_target(self.rig.place(name).target)
         for index in range(self.total // self.runs):
             scenario = self.calm_scenario(index)
             if scenario.control.rules != self.scenario.control.rules:
