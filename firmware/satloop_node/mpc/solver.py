@@ -52,7 +52,8 @@ class Solver:
         """Do one bounded slice of the work. Returns True when the plan is ready."""
         if not self._searching:
             return True
-        code, w, horizon, end = self._code, self._work, self._horizon, self._step
+        code, w, horizon = self._code, self._work, self._horizon  # four would allocate a tuple
+        end = self._step
         self._step = horizon
         if end < 0:
             self._searching = code.begin(w, horizon, self._limits)
