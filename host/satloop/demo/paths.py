@@ -1,0 +1,78 @@
+"""Where the satellites have been, should be, and plan to go, in the orbital plane."""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from satloop.control.tables import hcw_model
+from satloop.orbits import hcw
+from satloop.orbits.hcw import Array
+from satloop.scenario import FormationScenario
+
+Path = list[list[float]]  # radial and along-track, in metres
+
+_ORBIT_POINTS = 49
+_TRAIL_POINTS = 100
+_TRAIL_PERIODS = 150
+_SPACING_M = 0.5  # what is smaller would not show
+
+
+class Paths:
+    def __init__(self, scenario: FormationScenario) -> None:
+        axis_km, self._period_s = scenario.orbit.semi_major_axis_km, scenario.control.period_s
+        self._n = n = hcw.mean_motion_radps(axis_km)
+        self._a, self._b = hcw_model(axis_km, self._period_s)
+        times_s = np.linspace(0, 2 * math.pi / n, _ORBIT_POINTS)
+        self._one_orbit = np.array([hcw.free_motion(n, time_s)[:2] for time_s in times_s])
+        self._references = {  # as at time 0
+            s.name: hcw.reference_state(n, s.reference_m, s.reference_mps)
+            for s in scenario.satellite
+        }
+        self._trails: dict[str, deque[tuple[float, list[float]]]] = {
+            name: deque(maxlen=_TRAIL_POINTS) for name in self._references
+        }
+
+    def retarget(self, fault: Mapping[str, Any]) -> None:
+        self._references[fault["satellite"]] = hcw.reference_state(
+            self._n, fault["reference_m"], fault.get("reference_mps"), fault["at_s"]
+        )
+
+    def pass_by(self, name: str, time_s: float, position_m: Sequence[float]) -> None:
+        trail, point = self._trails[name], [round(each, 2) for each in position_m[:2]]
+        while trail and trail[0][0] < time_s - _TRAIL_PERIODS * self._period_s:
+            trail.popleft()
+        if not trail or math.dist(trail[-1][1], point) >= _SPACING_M:
+            trail.append((time_s, point))
+
+    def jump(self, name: str) -> None:
+        """A push is no path that the satellite flew."""
+        self._trails[name].clear()
+
+    def trail(self, name: str) -> Path:
+        return [point for _, point in self._trails[name]]
+
+    def reference(self, name: str, time_s: float) -> Path:
+        """From now on for one orbit; just one point if it stands still."""
+        points = self._one_orbit @ (hcw.free_motion(self._n, time_s) @ self._references[name])
+        return _path(points if np.ptp(points, axis=0).max() >= _SPACING_M else points[:1])
+
+    def planned(self, states: Array, inputs_mps2: Sequence[Array]) -> list[Path]:
+        """For each satellite, where the inputs in its buffer take it."""
+        steps = max(map(len, inputs_mps2))
+        padded = np.zeros((steps, len(states), 3))
+        for satellite, inputs in enumerate(inputs_mps2):
+            padded[: len(inputs), satellite] = inputs
+        rows = [states]
+        for push in np.nan_to_num(padded) @ self._b.T:
+            rows.append(rows[-1] @ self._a.T + push)
+        flown = np.array(rows)[:, :, :2]
+        paths = [flown[: len(inputs) + 1, i] for i, inputs in enumerate(inputs_mps2)]
+        return [_path(path) if np.ptp(path, axis=0).max() >= _SPACING_M else [] for path in paths]
+
+
+def _path(points: Array) -> Path:
+    path: Path = points.round(2).tolist()
+    return path

@@ -1,0 +1,102 @@
+"""A demo from start to end: its view, Ctrl-C, and the reports."""
+
+import contextlib
+import os
+import signal
+import socket
+import sys
+import threading
+import webbrowser
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from satloop.demo.commands import MAX_SPEED, MIN_SPEED
+from satloop.demo.director import Director
+from satloop.errors import InputError
+from satloop.links import Rig
+from satloop.scenario import FormationScenario
+
+
+def present(
+    subject: FormationScenario | Path,
+    *,
+    rig: Rig,
+    out: Path | None,
+    speed: float | None,
+    port: int,
+    public: bool,
+    browser: bool,
+    terminal: bool,
+    say: Callable[[str], None],
+) -> bool:
+    """Run until stopped. Whether every check held; Ctrl-C is passed on once all is saved."""
+    if speed is not None and not MIN_SPEED <= speed <= MAX_SPEED:
+        raise InputError(f"--speed {speed:g}: give a speed from {MIN_SPEED:g} to {MAX_SPEED:g}")
+    with contextlib.ExitStack() as leave:
+        # The view's needs come first, so that no board is touched and no folder made in vain.
+        if terminal:
+            from satloop.demo.terminal import TerminalView, check_terminal
+
+            check_terminal()
+        else:
+            from satloop.demo.server import Server, listen
+
+            listener = leave.enter_context(listen(port, public))
+        say("Reading the record…" if isinstance(subject, Path) else "Starting the nodes…")
+        director = Director(subject, rig, out, speed)
+        interrupted = leave.enter_context(_stop_on_signal(director))
+        leave.enter_context(director)
+        if terminal:
+            leave.enter_context(TerminalView(director))
+        else:
+            server = leave.enter_context(Server(director, listener, visitors=public))
+            say(f"{'Presenter (keep it to yourself)' if public else 'Demo'}: {server.link}")
+            if public:
+                address = f"http://{socket.gethostname()}:{server.port}/"
+                say(f"Visitors: {address} (or this machine's IP address in place of its name)")
+            say("Ctrl-C stops it.")
+            if browser:
+                _open_browser(server.link)
+        director.run()
+    _write_reports(director, say)
+    if interrupted.is_set():
+        raise KeyboardInterrupt
+    return all(director.results.values())
+
+
+@contextlib.contextmanager
+def _stop_on_signal(director: Director) -> Iterator[threading.Event]:
+    """The first signal stops the loop between two steps, so that the record ends whole.
+    A second one interrupts whatever is taking too long."""
+    interrupted = threading.Event()
+
+    def stop(number: int, _: object) -> None:
+        if interrupted.is_set() and number != signal.SIGHUP:  # a hang-up may come twice
+            raise KeyboardInterrupt
+        interrupted.set()
+        director.stop()
+
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield interrupted
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _open_browser(link: str) -> None:
+    # With no display, webbrowser would start a text browser in our terminal.
+    if sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
+        threading.Thread(target=webbrowser.open, args=(link,), daemon=True).start()
+
+
+def _write_reports(director: Director, say: Callable[[str], None]) -> None:
+    for folder, passed in director.results.items():
+        say(f"Saved in {folder}: {'every check held' if passed else 'a check failed'}.")
+    for folder in director.results:
+        from satloop.views.report import write_report
+
+        say(f"Report: {write_report(folder)}")

@@ -1,0 +1,45 @@
+// Hands each frame to the parts of the page.
+
+import { showAuctions } from "./auctions.js";
+import { showCards } from "./cards.js";
+import { connect } from "./connection.js";
+import { showControls } from "./controls.js";
+import { byId } from "./dom.js";
+import { showMap } from "./map.js";
+import { showShell } from "./shell.js";
+import { showInvariants, showLog, showLost, showStatus } from "./story.js";
+
+const ROOMY_SATELLITES = 5;
+
+let scene = null;
+
+function showScene() {
+  if (!scene) return;
+  for (const kind of ["formation", "constellation"]) byId(kind).hidden = scene.kind !== kind;
+  if (scene.kind === "constellation") return showShell(scene);
+  const roomy = scene.satellites.length <= ROOMY_SATELLITES;
+  byId("formation").classList.toggle("roomy", roomy);
+  // First what takes the room that it needs, and then what fits itself to the rest.
+  showCards(scene);
+  showInvariants(scene);
+  showMap(scene, roomy);
+  showAuctions(scene);
+  showLog(scene);
+}
+
+const layout = new ResizeObserver(() => requestAnimationFrame(showScene));
+for (const main of document.querySelectorAll("main")) layout.observe(main);
+
+connect({
+  onSession(inControl) {
+    document.body.classList.toggle("in-control", inControl);
+    byId("slider").disabled = !inControl;
+  },
+  onFrame(frame) {
+    scene = frame.scene ?? scene;
+    showStatus(frame.status, scene);
+    showControls(frame.status, scene);
+    if (frame.scene) showScene();
+  },
+  onLost: showLost,
+});
