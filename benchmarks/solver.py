@@ -39,7 +39,7 @@ def seconds(solver: Solver, problem: Any) -> float:
 def race(label: str, problem: Any) -> float:
     """Each solver's best time of several, as the machine may be busy. Returns numba's lead."""
     numba, plain = solver_for(problem, "numba"), solver_for(problem, "plain")
-    clarabel_s = min(problem.optimise() for _ in range(5))
+    clarabel_s = min(problem.optimise() for _ in range(15))
     numba_s = min(seconds(numba, problem) for _ in range(50))
     plain_s = min(seconds(plain, problem) for _ in range(5))
     faults = problem.faults(numba.plan(), numba.limits_violated)
@@ -55,7 +55,9 @@ def compare(reference: Path) -> bool:
     cases = [case for case in problems.reference_problems(reference) if case.horizon == 40]
     ratios = [race(f"reference {i}", case) for i, case in enumerate(cases)]
     # The reference cases need no search, so here are two that do.
-    ratios.append(race("far away", problems.Problem(problems.FAILOVER, [60, -90, 45, 0, 0, 0], 40)))
+    ratios.append(
+        race("far away", problems.Problem(problems.FAILOVER, [-100, 200, 80, 0, 0, 0], 40))
+    )
     limited = problems.FAILOVER | {"max_speed_mps": 0.07}
     ratios.append(race("speed limit", problems.Problem(limited, [20, -10, 15, 0, 0, 0], 40)))
     print(f"numba is at least {min(ratios):.0f} times as fast as Clarabel; the target is {TARGET}")

@@ -9,8 +9,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .algebra import Input, Work
 
-GAP = 0.008  # a good plan may cost 1 % too much; the rest is for rounding
-
 
 def weigh_input(w: "Work", u: "Input") -> "Input":
     r = load3(w, at.INPUT_WEIGHTS)
@@ -56,4 +54,4 @@ def keep(w: "Work", horizon: int) -> None:
 def unfinished(w: "Work") -> bool:
     """Take up the new bound. Returns whether the answer may still be GAP above the optimum."""
     w[at.BOUND] = pick(w[at.NEW_BOUND] > w[at.BOUND], w[at.NEW_BOUND], w[at.BOUND])
-    return w[at.BEST] > (1.0 + GAP) * w[at.BOUND]
+    return w[at.BEST] > (1.0 + w[at.GAP]) * w[at.BOUND]

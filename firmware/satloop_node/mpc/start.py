@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 TINY = 1e-30
 HUGE = 1e9  # times the state that saturates the thrust; beyond it, only the direction matters
 PENALTY_FACTOR = 1e5  # far above the multiplier of any state limit that can be met
+MAX_GAP = 0.008  # a good plan may cost 1 % too much; the rest is for rounding
 MAX_MARGIN = 5e-4  # of V(x₀); a good plan may take twice that
 ROUNDING = 4e-6  # of V, which matters where the backup lets V grow a hundredfold
 
@@ -73,6 +74,8 @@ def adopt_backup(w: "Work", horizon: int) -> None:
     w[at.PENALTY] = PENALTY_FACTOR * (1.0 + w[at.COST])
     # The margin gives the constraints an interior. It stays small beside what a short plan can do.
     w[at.MARGIN] = min(MAX_MARGIN, 1e-5 + 0.015625 * w[at.COST])
+    # Far away, most of the cost is beyond any plan's reach, and a wide gap would hide the rest.
+    w[at.GAP] = MAX_GAP * min(0.03125 + 4.0 * w[at.ALPHA], 1.0)
     w[at.ALPHA] = 1.0
     for k in range(horizon):
         step = at.STEPS + at.RECORD * k

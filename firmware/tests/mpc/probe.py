@@ -11,26 +11,23 @@ import sys
 
 import micropython
 
-gc.collect()
-heap_before = gc.mem_alloc()
-
-
-def instructions():
-    if "qemu" not in sys.implementation._machine:
-        return 0
-    import machine
-
-    return machine.mem32[0x40000C24]  # the emulated board counts them in this timer
+COUNTER = 0x40000C24  # the emulated board counts instructions in this timer
+if "qemu" in sys.implementation._machine:
+    from machine import mem32
+else:
+    mem32 = {COUNTER: 0}
 
 
 def solve(tables, state, horizon, kernel):
+    gc.collect()
+    heap_before = gc.mem_alloc()
     from satloop_node.mpc import create_solver
 
     solver = create_solver(bytearray(binascii.a2b_base64(tables)), horizon, kernel)
-    state = [float(word) for word in state]
     gc.collect()
     heap = gc.mem_alloc() - heap_before
-    begun = instructions()
+    state = [float(word) for word in state]
+    begun = mem32[COUNTER]
     if solver.kernel == "fpu":
         micropython.heap_lock()  # any allocation now is a MemoryError
     solver.start(state, horizon)
@@ -40,7 +37,7 @@ def solve(tables, state, horizon, kernel):
         micropython.heap_unlock()
     plan = solver.plan()
     return {
-        "instructions": (instructions() - begun) & 0x3FFFFFFF,
+        "instructions": (mem32[COUNTER] - begun) & 0x3FFFFFFF,
         "plan": binascii.b2a_base64(plan).decode(),
         "flagged": solver.limits_violated,
         "iterations": solver.iterations,

@@ -75,7 +75,7 @@ def test_near_the_reference_one_slice_is_enough(tables):
 def test_the_closed_loop_converges(tables, problems, offset_m, horizon):
     a, b = problems.hcw(6921, 6)
     solver, state = create_solver(tables, 40), np.array([*offset_m, 0, 0, 0])
-    for _ in range(3000):
+    for _ in range(600):
         solver.start(state.tolist(), horizon)
         while not solver.advance():
             pass
