@@ -75,10 +75,15 @@ def _fly_formation(
         if listener:
             simulation.listen(listener)
         end_s = scenario.periods * scenario.control.period_s
-        while not simulation.finished:
-            simulation.run_until(simulation.time_s + end_s / _PROGRESS_STEPS)
-            if progress:
-                progress(min(1.0, simulation.time_s / end_s))
+        try:
+            while not simulation.finished:
+                simulation.run_until(simulation.time_s + end_s / _PROGRESS_STEPS)
+                if progress:
+                    progress(min(1.0, simulation.time_s / end_s))
+        except KeyboardInterrupt as interrupt:
+            if simulation.folder:
+                interrupt.add_note(f"The record so far is in {simulation.folder}")
+            raise
         summary = simulation.finish()
     if simulation.folder:
         from satloop.views.report import write_report

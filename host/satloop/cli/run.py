@@ -33,7 +33,10 @@ def command(
 
     loaded = load_scenario(scenario, settings or ())
     console = terminal.make_console()
-    with terminal.progress_bar(console, loaded.name) as progress:
+    with (
+        terminal.saying_if_interrupted(console),
+        terminal.progress_bar(console, loaded.name) as progress,
+    ):
         result = run(
             loaded,
             seed=seed,

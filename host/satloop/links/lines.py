@@ -9,7 +9,6 @@ import tempfile
 import threading
 import time
 import traceback
-import tty
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
@@ -149,6 +148,8 @@ class ChildLine(PortLine):
         self._errors: IO[bytes] | None = None
 
     def open(self) -> None:
+        import tty  # which Windows lacks, though its serial ports need nothing of it
+
         if self._process:
             return
         far, near = os.openpty()

@@ -53,11 +53,13 @@ class Link:
         self._awaiting_reply = False
         self._heard_at = self._prodded_at = 0.0
         self._polls = 0
+        self._released = False
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._released = True
         self.close()
 
     def close(self) -> None:
@@ -76,6 +78,8 @@ class Link:
         self._channel = None
         try:
             self.line.open()
+            if self._released:  # a thread that was rebooting the node must not keep its port
+                raise EquipmentError("the run is over")
             self.greeting = self._handshake(session, deadline_s)
         except OSError as error:
             self._lose(f"closed the line before it greeted us ({error})")
@@ -95,7 +99,7 @@ class Link:
             try:
                 return self.connect(deadline_s)
             except EquipmentError:
-                if time.monotonic() > deadline:
+                if self._released or time.monotonic() > deadline:
                     raise
                 time.sleep(0.1)
 

@@ -1,20 +1,23 @@
 """Write run.mcap: JSON channels with schemas, which Foxglove and PlotJuggler open."""
 
+import contextlib
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 from mcap.writer import Writer
 
+from satloop import interrupts
 from satloop.errors import InputError
 from satloop_node import __version__
 
 RECORD_FORMAT = 1
 HEADER = "satloop"
 _FLUSH_INTERVAL_S = 1.0  # the most wall time that a killed run loses
+_BATCH = 256
 
 _encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, default=str).encode
 
@@ -51,6 +54,7 @@ class RecordWriter:
         self._writer = Writer(self._file, chunk_size=2**18, enable_data_crcs=True)
         self._schemas: dict[str, int] = {}
         self._channels: dict[str, int] = {}
+        self._waiting: list[tuple[str, Schema, int, bytes]] = []
         self._writer.start(library=f"satloop {__version__}")
         self._writer.add_metadata(HEADER, {"json": _encode({"format": RECORD_FORMAT, **header})})
         self.flush()
@@ -62,24 +66,34 @@ class RecordWriter:
         self.close()
 
     def write(self, topic: str, schema: Schema, time_s: float, message: Mapping[str, Any]) -> None:
-        channel = self._channels.get(topic) or self._register(topic, schema)
-        time_ns = round(time_s * 1e9)
-        try:
-            self._writer.add_message(channel, time_ns, _encode(message).encode(), time_ns)
-            if time.monotonic() > self._flush_at:
-                self.flush()
-        except OSError as error:
-            raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
+        self._waiting.append((topic, schema, round(time_s * 1e9), _encode(message).encode()))
+        if time.monotonic() > self._flush_at:
+            self.flush()
+        elif len(self._waiting) >= _BATCH:
+            self._hand_over()
 
     def flush(self) -> None:
-        self._writer.flush()
+        self._hand_over(self._writer.flush)
         self._flush_at = time.monotonic() + _FLUSH_INTERVAL_S
 
     def close(self) -> None:
         if not self._file.closed:
             try:
-                with self._file:
-                    self._writer.finish()
+                self._hand_over(self._writer.finish, self._file.close)
+            finally:
+                with contextlib.suppress(OSError):  # the error has been raised once already
+                    self._file.close()
+
+    def _hand_over(self, *then: Callable[[], None]) -> None:
+        """In batches, as Ctrl-C inside the mcap writer would leave half a message in a chunk."""
+        with interrupts.deferred():
+            waiting, self._waiting = self._waiting, []
+            try:
+                for topic, schema, time_ns, data in waiting:
+                    channel = self._channels.get(topic) or self._register(topic, schema)
+                    self._writer.add_message(channel, time_ns, data, time_ns)
+                for step in then:
+                    step()
             except OSError as error:
                 raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
 

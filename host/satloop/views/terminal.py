@@ -42,6 +42,15 @@ def progress_bar(console: Console, title: str) -> Iterator[Callable[[float], Non
         yield lambda done: progress.update(task, description=title, total=1, completed=done)
 
 
+@contextlib.contextmanager
+def saying_if_interrupted(console: Console) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        console.print("Interrupted.", *getattr(interrupt, "__notes__", ()), soft_wrap=True)
+        raise
+
+
 def table(rows: Sequence[Sequence[str]]) -> Table:
     """The first row is the header."""
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)

@@ -2,14 +2,16 @@
 
 import json
 import shutil
+import signal
 import statistics
 
 import numpy as np
 import pytest
 from mcap.reader import make_reader
+from mcap.records import Message
 
 from satloop import InputError, Simulation, load_scenario, run
-from satloop.record import Record
+from satloop.record import Record, RecordWriter, Schema
 from satloop.scenario import builtin_scenarios
 
 NOISY = {"radio.loss_model": "gilbert-elliott", "radio.jitter_s": 0.05, "radio.duplicate": 0.1}
@@ -119,3 +121,22 @@ def test_the_report_draws_offline_and_keeps_names_as_text(tmp_path):
         assert f"sat3{HOSTILE}" in page.locator(".legendtext").all_text_contents()
         assert page.locator("img").count() == 0
     assert (len(requests), errors) == (1, [])
+
+
+def test_ctrl_c_in_the_midst_of_writing_leaves_the_record_whole(tmp_path, monkeypatch):
+    write = Message.write
+
+    def interrupted(message, stream):
+        signal.raise_signal(signal.SIGINT)
+        write(message, stream)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), RecordWriter(tmp_path / "run.mcap", {}) as writer:
+            monkeypatch.setattr(Message, "write", interrupted)
+            for count in range(3):
+                writer.write("/a", Schema("a", {"n": "integer"}), count, {"n": count})
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert Record(tmp_path).complete
+    assert [message["n"] for _, message in Record(tmp_path).messages()] == [0, 1, 2]
