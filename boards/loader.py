@@ -44,6 +44,9 @@ class _Packs:
         pass
 
     def stat(self, path: str) -> "tuple[int, ...]":
+        # What a module loads lives for good, and among garbage it would cut the heap to pieces.
+        # The board's shell ends this eager collecting with its next reply.
+        gc.threshold(512)
         if path.endswith(".mpy"):
             _find(path).close()
             return (0x8000,) + (0,) * 9
@@ -51,7 +54,6 @@ class _Packs:
         return (0x4000,) + (0,) * 9
 
     def open(self, path: str, mode: str) -> "Any":
-        # What a module loads lives for good. Among garbage, it would cut the heap to pieces.
         gc.collect()
         return deflate.DeflateIO(_find(path), deflate.RAW, _WINDOW_BITS, True)
 

@@ -20,7 +20,8 @@ FLYING = 2
 
 _LONGEST_SLEEP_MS = 100
 _MAX_BACKLOG = 3  # reports that the host has not acknowledged; then the node waits for it
-_HOST_BUFFER_BYTES = 4096
+# A frame is copied five times on its way out, and a board has few long gaps in its heap.
+_FRAME_BYTES = 320 if sys.platform == "pyboard" else 4096
 
 
 class Device:
@@ -103,6 +104,6 @@ class Device:
             # Most F4s have no random generator, but no host calls twice in the same microsecond.
             self._boot_id = self._ticks_us() & TICKS_MASK
         self.runtime = Runtime(self._ticks_us)
-        self._channel = channel.Channel(session, _HOST_BUFFER_BYTES, channel.MAX_COMMAND_BYTES)
+        self._channel = channel.Channel(session, _FRAME_BYTES, channel.MAX_COMMAND_BYTES)
         if sys.implementation.name == "micropython":
             gc.collect()  # so that the new session's tables find room in one piece

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 MAX_DEPTH = 5
+_LONG_BYTES = 64  # longer strings are copied only once, as a board has few long gaps in its heap
 _MAX_ITEMS = 512  # in one document; each costs a board at least 16 bytes of heap
 
 
@@ -22,8 +23,10 @@ class Tag:
 
 def dumps(value: "Any") -> bytes:
     out = bytearray()
-    _write(out, value)
-    return bytes(out)
+    pieces: list[bytes] = []  # what comes before `out`
+    _write(out, value, pieces)
+    pieces.append(bytes(out))
+    return b"".join(pieces)
 
 
 def _head(out: bytearray, major: int, number: int) -> None:
@@ -35,7 +38,7 @@ def _head(out: bytearray, major: int, number: int) -> None:
     out.extend(number.to_bytes(1 << order, "big"))
 
 
-def _write(out: bytearray, value: "Any") -> None:
+def _write(out: bytearray, value: "Any", pieces: list[bytes]) -> None:
     kind = type(value)
     if kind is int:
         if value < 0:
@@ -45,21 +48,26 @@ def _write(out: bytearray, value: "Any") -> None:
     elif kind is list or kind is tuple:
         _head(out, 0x80, len(value))
         for item in value:
-            _write(out, item)
+            _write(out, item, pieces)
     elif kind is bytes or kind is str:
         data = value if kind is bytes else value.encode()
         _head(out, 0x40 if kind is bytes else 0x60, len(data))
-        out.extend(data)
+        if len(data) < _LONG_BYTES:
+            out.extend(data)
+        else:
+            pieces.append(bytes(out))
+            pieces.append(data)
+            out[:] = b""
     elif kind is Tag:
         _head(out, 0xC0, value.tag)
-        _write(out, value.value)
+        _write(out, value.value, pieces)
     elif value is None or kind is bool:
         out.append(0xF6 if value is None else 0xF5 if value else 0xF4)
     elif kind is dict:
         _head(out, 0xA0, len(value))
         for key in value:
-            _write(out, key)
-            _write(out, value[key])
+            _write(out, key, pieces)
+            _write(out, value[key], pieces)
     else:
         raise TypeError("not in satloop's subset of CBOR")
 

@@ -48,6 +48,7 @@ class _Line:
     def write(self, data: bytes) -> None:
         sys.stdout.buffer.write(data)
         if len(data) > _ACKNOWLEDGEMENT_BYTES:
+            gc.threshold(-1)  # which an import has set low
             gc.collect()
 
 

@@ -28,7 +28,8 @@ def compile_module(source: bytes, origin: Path) -> bytes:
     with tempfile.TemporaryDirectory(prefix="satloop-mpy-") as scratch:
         copy, compiled = Path(scratch) / "module.py", Path(scratch) / "module.mpy"
         copy.write_bytes(source)
-        done = _run([f"-march={ARCHITECTURE}", "-s", origin.name, "-o", str(compiled), str(copy)])
+        # The stem is a name that the board holds anyway; with ".py" it would be one more.
+        done = _run([f"-march={ARCHITECTURE}", "-s", origin.stem, "-o", str(compiled), str(copy)])
         if done.returncode:
             cause = " ".join(done.stderr.replace(str(copy), origin.name).splitlines()[-2:]).strip()
             raise InputError(f"{origin}: MicroPython cannot compile this: {cause}")

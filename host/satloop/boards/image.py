@@ -69,7 +69,7 @@ def build_image(include: Sequence[Path] = ()) -> Image:
     packed: dict[str, dict[str, bytes]] = defaultdict(dict)
     modules = {f"{package}.{file.stem}": file for package, file in firmware_sources()}
     sources = {name: lean_source(file.read_text("utf-8")) for name, file in modules.items()}
-    for name, source in shrink(sources).items():
+    for name, source in shrink(sources, alongside=fpu_source()).items():
         package, file = name.rpartition(".")[0], modules[name]
         if not package:
             files[f"{packs.LOADER}.mpy"] = compile_module(source.encode(), file)

@@ -1,25 +1,29 @@
 """Rewrite the firmware's source so that it takes less of a board's heap, and does the same.
 
 MicroPython keeps every distinct name in the heap, in tables that double as they fill. So integer
-constants become literals, and private and parameter names become a few short ones that all
-modules share. Each statement stays on its line, so a traceback still points into the real source.
+constants become literals, and members and parameters share a few short names (renaming.py).
+Each statement stays on its line, so a traceback still points into the real source.
 """
 
 import ast
 import copy
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from importlib.util import resolve_name
 
+from satloop.boards.renaming import shorten_names
+
 _CONSTANT = re.compile(r"_?[A-Z][A-Z0-9_]*")
-_PRIVATE = re.compile(r"_[A-Za-z]\w*")
 _ARITHMETIC = (ast.Constant, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop)
 
 Constants = dict[str, dict[str, int]]  # by module, then by name
 
 
-def shrink(sources: Mapping[str, str]) -> dict[str, str]:
-    """`sources` is a whole program, by module name; a package's ends in `.__init__`."""
+def shrink(sources: Mapping[str, str], alongside: str = "") -> dict[str, str]:
+    """`sources` is a whole program, by module name; a package's ends in `.__init__`.
+
+    `alongside` is source that runs with it as it is, and whose names are therefore kept.
+    """
     trees = {name: _Bare().visit(ast.parse(source)) for name, source in sources.items()}
     constants: Constants = {name.removesuffix(".__init__"): {} for name in trees}
     # One constant may be made from another module's, so repeat until no new one turns up.
@@ -28,10 +32,7 @@ def shrink(sources: Mapping[str, str]) -> dict[str, str]:
         before = copy.deepcopy(constants)
         for name, tree in trees.items():
             _Inliner(name, tree, constants).visit(tree)
-    shared = {name for tree in trees.values() for name in _names_that_others_use(tree)}
-    for tree in trees.values():
-        _shorten_private_names(tree, shared)
-        _shorten_parameters(tree, shared)
+    shorten_names(list(trees.values()), keep=set(re.findall(r"\w+", alongside)))
     return {name: _unparse_in_place(tree) for name, tree in trees.items()}
 
 
@@ -93,51 +94,6 @@ class _Inliner(ast.NodeTransformer):
         if node.attr in self._constants.get(module, {}):
             return ast.Constant(self._constants[module][node.attr])
         return self.generic_visit(node)
-
-
-def _names_that_others_use(tree: ast.Module) -> Iterator[str]:
-    """Keyword arguments, and names that may belong to another module or class."""
-    for node in ast.walk(tree):
-        match node:
-            case ast.keyword(arg=str(name)) | ast.Constant(value=str(name)):
-                yield name
-            case ast.alias(name=name, asname=alias):
-                yield from (name, alias or name)
-            case ast.Global(names=names) | ast.Nonlocal(names=names):
-                yield from names
-            case ast.Attribute(value=owner, attr=name) if ast.unparse(owner) != "self":
-                yield name
-            case ast.ClassDef(bases=[_, *_]):  # it shares `self` with its base
-                yield from (name for _, _, name in _names_in(node))
-
-
-def _names_in(tree: ast.AST) -> Iterator[tuple[ast.AST, str, str]]:
-    """Each node that holds a name, with the field that it is in, and the name."""
-    for node in ast.walk(tree):
-        for field in ("id", "attr", "arg", "name"):
-            if isinstance(name := getattr(node, field, None), str):
-                yield node, field, name
-
-
-def _shorten_private_names(tree: ast.Module, shared: set[str]) -> None:
-    short: dict[str, str] = {}
-    for node, field, name in _names_in(tree):
-        if _PRIVATE.fullmatch(name) and name not in shared:
-            setattr(node, field, short.setdefault(name, f"_{len(short)}"))
-
-
-def _shorten_parameters(scope: ast.AST, shared: set[str]) -> None:
-    """A function's local variables have no names at run time, but its parameters do."""
-    for function in ast.iter_child_nodes(scope):
-        if not isinstance(function, ast.FunctionDef):
-            _shorten_parameters(function, shared)
-            continue
-        parameters = [each.arg for each in function.args.args if each.arg != "self"]
-        short = {name: f"_0{i}" for i, name in enumerate(parameters) if name not in shared}
-        for part in (*function.args.args, *function.body):
-            for node, field, name in _names_in(part):
-                if name in short and field != "attr":
-                    setattr(node, field, short[name])
 
 
 def _unparse_in_place(tree: ast.Module) -> str:

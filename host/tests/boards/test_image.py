@@ -4,7 +4,7 @@ import pytest
 
 from satloop.boards import startup
 from satloop.boards.compiler import lean_source
-from satloop.boards.image import build_image, read_image, write_image
+from satloop.boards.image import build_image, firmware_sources, read_image, write_image
 from satloop.errors import InputError
 from satloop.links import greet
 
@@ -98,6 +98,16 @@ def test_an_unfit_module_is_refused(tmp_path, name, content, message):
 )
 def test_only_a_script_with_nothing_of_the_users_is_replaceable(script, replaceable):
     assert startup.is_replaceable(script) is replaceable
+
+
+@pytest.mark.board
+def test_every_module_of_the_image_imports_on_the_board(flashed_board, prompt):
+    names = [f"{package}.{file.stem}" for package, file in firmware_sources() if package]
+    assert "satloop_node.formation.bidder" in names
+    with prompt(flashed_board.port) as repl:
+        for name in names:
+            repl.exec(f"import {name.removesuffix('.__init__')}")
+        assert b"ImportError" in repl.exec_raw("import satloop_node.shells.pi")[1]
 
 
 @pytest.mark.board

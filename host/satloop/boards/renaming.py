@@ -1,0 +1,111 @@
+"""Give the members of classes, and the parameters of functions, a few short names to share.
+
+Two members may share a name unless some class has both. There are no types to go by, so a name
+is left alone wherever it might also belong to something that is not being renamed.
+"""
+
+import array
+import ast
+import itertools
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+_MOST_PARAMETERS = 10
+_BUILT_IN_TYPES = (array.array, bytearray, dict, float, int, list, memoryview, set, str, OSError)
+_BUILT_IN_MEMBERS = {name for kind in _BUILT_IN_TYPES for name in dir(kind)}
+# A module that imports one of these handles objects of MicroPython's, such as streams and timers.
+_MODULES_WITH_OBJECTS = {"deflate", "io", "machine", "pyb", "select", "vfs"}
+
+
+def shorten_names(trees: Sequence[ast.Module], keep: set[str]) -> None:
+    """`trees` is a whole program, but for code that uses the names in `keep`."""
+    keep = keep | {name for tree in trees for name in _spelt_out(tree)}
+    foreign = {name for tree in trees for name in _foreign_members(tree)}
+    classes = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef)]
+    short = _share_names([_members(each) for each in classes], keep | foreign | _BUILT_IN_MEMBERS)
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    used_elsewhere = {node.name for node in nodes if isinstance(node, ast.alias)}
+    used_elsewhere |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    for tree in trees:
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute):
+                node.attr = short.get(node.attr, node.attr)
+        _shorten_parameters(tree, keep)
+        _shorten_globals(tree, keep | used_elsewhere)
+    for method in (node for each in classes for node in each.body):
+        if isinstance(method, ast.FunctionDef):
+            method.name = short.get(method.name, method.name)
+
+
+def _spelt_out(tree: ast.Module) -> Iterator[str]:
+    """Keyword arguments, and text that may be meant for getattr."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.keyword(arg=str(name)):
+                yield name
+            case ast.Global(names=names) | ast.Nonlocal(names=names):
+                yield from names
+            case ast.Call(func=ast.Name(id="getattr" | "hasattr" | "setattr"), args=[_, name, *_]):
+                yield ast.literal_eval(name)
+
+
+def _foreign_members(tree: ast.Module) -> Iterator[str]:
+    imported = {node.name for node in ast.walk(tree) if isinstance(node, ast.alias)}
+    imported |= {n.asname for n in ast.walk(tree) if isinstance(n, ast.alias) and n.asname}
+    origins = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
+    handles_objects = bool((imported | origins) & _MODULES_WITH_OBJECTS)
+    for node in ast.walk(tree):
+        match node:
+            case ast.Attribute(value=owner, attr=name):
+                if handles_objects or ast.unparse(owner).partition(".")[0] in imported:
+                    yield name
+            case ast.ClassDef(bases=bases, body=body):
+                if bases or handles_objects:  # its base, or MicroPython, calls its methods
+                    yield from _members(node)
+                for statement in body:
+                    parts = getattr(statement, "decorator_list", [statement])
+                    names = (each for part in parts for each in ast.walk(part))
+                    yield from (each.id for each in names if isinstance(each, ast.Name))
+
+
+def _members(definition: ast.ClassDef) -> set[str]:
+    methods = {node.name for node in definition.body if isinstance(node, ast.FunctionDef)}
+    attributes = (node for node in ast.walk(definition) if isinstance(node, ast.Attribute))
+    return methods | {node.attr for node in attributes if ast.unparse(node.value) == "self"}
+
+
+def _share_names(classes: Sequence[set[str]], keep: set[str]) -> Mapping[str, str]:
+    """Greedy colouring. It goes in sorted order, so that one source always gives one image."""
+    short: dict[str, str] = {}
+    for name in sorted(set().union(*classes) - keep):
+        if not name.startswith("__"):
+            taken = {short.get(other) for each in classes if name in each for other in each}
+            short[name] = next(f"_{n}" for n in itertools.count() if f"_{n}" not in taken)
+    return short
+
+
+def _shorten_parameters(scope: ast.AST, keep: set[str]) -> None:
+    """A function's local variables have no names at run time, but its parameters do."""
+    for function in ast.iter_child_nodes(scope):
+        if not isinstance(function, ast.FunctionDef):
+            _shorten_parameters(function, keep)
+            continue
+        parameters = [each.arg for each in function.args.args[:_MOST_PARAMETERS]]
+        short = {name: f"_{i}" for i, name in enumerate(parameters) if name not in keep}
+        for part in (*function.args.args, *function.body):
+            _rename(part, short)
+
+
+def _shorten_globals(tree: ast.Module, keep: set[str]) -> None:
+    """Those that no other module names. Their numbers start above any parameter's."""
+    names = [node.name for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
+    names += [ast.unparse(node.targets[0]) for node in tree.body if isinstance(node, ast.Assign)]
+    private = [name for name in names if re.fullmatch(r"_[A-Za-z]\w*", name) and name not in keep]
+    _rename(tree, {name: f"_{i}" for i, name in enumerate(private, _MOST_PARAMETERS)})
+
+
+def _rename(scope: ast.AST, short: Mapping[str, str]) -> None:
+    for node in ast.walk(scope):
+        for field in ("id", "arg", "name"):
+            if (name := getattr(node, field, None)) in short:
+                setattr(node, field, short[name])
