@@ -227,4 +227,6 @@ class Director:
             "can_fly": not isinstance(self._subject, Path),
             "tour": self._tour.status() if self._tour and act else None,
         }
+        if status["tour"] and self._tour and self._tour.waiting:
+            status["note"] = "standing still for the caption"
         self.frame = Frame(status, act.scene() if act else self.frame.scene)

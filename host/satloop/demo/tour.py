@@ -91,11 +91,14 @@ STEPS = (
     Step(
         "{node} is near, so it offers a swap: it gives up {releases} to take sat4. That is "
         "cheaper, even with a penalty, and it wins.",
+    ),
+    Step(
+        "sat2 is told at once, so it holds its own auction with a full buffer.",
         until=("resumed", "sat2"),
     ),
     Step(
-        "{satellite} was told at once, held its auction with a full buffer, and went to {node}. "
-        "Two computers are dead, and every satellite is flown by a neighbour or by its own.",
+        "{node} takes {satellite}. Two computers are dead, and each of their satellites is flown "
+        "by the neighbour next to it.",
         periods=12,
     ),
 )

@@ -192,7 +192,12 @@ def test_the_tour_tells_both_stories_as_they_happen(stage, monkeypatch):
     captions = captions_of_the_tour(demo)
     assert len(captions) == len(tour.STEPS)
     story = " ".join(captions)
-    for fact in ("node2 wins with a bid of 6.85", "cpu3 has won sat2", "gives up sat2", "to cpu1"):
+    for fact in (
+        "node2 wins with a bid of 6.85",
+        "cpu3 has won sat2",
+        "gives up sat2",
+        "cpu1 takes sat2",
+    ):
         assert fact in story
     flown_by = [each["controller"] for each in demo.scene["satellites"]]
     assert flown_by == ["cpu1", "cpu1", "cpu3", "cpu3"]

@@ -43,7 +43,8 @@ function refusals(names, most) {
 function digest({ bids, refusals: refused }) {
   const best = bids.length ? `${cost(bids[0].load_cost)} × ${cost(bids[0].distance_cost)} = ${cost(bids[0].bid)}, ` : "";
   const swap = bids[0]?.releases ? `giving up ${shorten(bids[0].releases, NAME)}, ` : "";
-  return html("p", { class: "dim" }, `${best}${swap}${count(bids.length, "bid")}, ${refused.length} full`);
+  const full = refused.length ? `, ${count(refused.length, "refusal")}` : "";
+  return html("p", { class: "dim" }, `${best}${swap}${count(bids.length, "bid")}${full}`);
 }
 
 function build(auction, [mostBids, mostRefusals]) {

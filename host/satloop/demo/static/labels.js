@@ -1,55 +1,80 @@
-// Finding a free place for each label on the map. A box is its centre and its size.
+// The map's labels: a tag for each satellite, and a chip for each computer that can fly one.
 
+import { cost, shorten } from "./format.js";
+import { Placer, edge } from "./placer.js";
+
+const NAME = 12;
 const ruler = document.createElement("canvas").getContext("2d");
 
-export function textWidth(text, size) {
+function sized(kind, text, size, padding, lineHeight) {
   ruler.font = `700 ${size}px system-ui, sans-serif`;
-  return ruler.measureText(text).width;
+  return { kind, text, size, w: ruler.measureText(text).width + size * padding, h: size * lineHeight };
 }
 
-function overlap(a, b, margin) {
-  const across = (a.w + b.w) / 2 + margin - Math.abs(a.x - b.x);
-  const down = (a.h + b.h) / 2 + margin - Math.abs(a.y - b.y);
-  return Math.max(0, across) * Math.max(0, down);
+function tagOf({ name, state }, unit) {
+  const [kind, mark] = state === "flown" ? ["tag", ""] : ["tag alarm", "▲ "];
+  return sized(kind, mark + shorten(name, NAME), unit, 0.2, 1.25);
 }
 
-// Turns from the side that a label prefers, the least first.
-const TURNS = [0, 30, -30, 55, -55, 90, -90, 180, 130, -130, 155, -155].map((degrees) => degrees * Math.PI / 180);
-const RINGS = 8;
+function chipOf(node, bids, unit) {
+  const name = shorten(node.name, NAME);
+  let [kind, text] = ["", name];
+  if (node.health !== "running") [kind, text] = ["down", `✕ ${name}`];
+  else if (node.isolated) [kind, text] = ["down", `⊘ ${name}`];
+  else if (bids.has(node.name)) [kind, text] = ["bids", `${name}: ${cost(bids.get(node.name))}`];
+  return { ...sized(`chip ${kind}`, text, unit * 0.86, 0.7, 1.45), node: node.name };
+}
 
-export class Placer {
-  constructor(width, height) {
-    this.width = width;
-    this.height = height;
-    this.taken = [];
-    this.lines = []; // points along what a label had better not hide
+/** With room, the tag goes above the satellite, and the computers in a row below the stations. */
+function placeApart(placer, satellite, body, tag, chips, { toMap, upright, unit }) {
+  const below = upright ? 0 : Math.PI / 2;
+  const station = toMap(satellite.reference[0]);
+  const drop = Math.min(Math.max(upright ? station.x - body.x : station.y - body.y, 0), unit * 7);
+  // To one side as well, so that the arrow does not hide the path to the station.
+  const aside = Math.min(2 * drop, unit * (upright ? 3 : 6.5));
+  const near = upright ? { x: body.x + drop, y: body.y + aside } : { x: body.x + aside, y: body.y + drop };
+  const place = (label, ...where) => Object.assign(label, placer.place(label, body, ...where));
+  place(tag, below + Math.PI, body.h * (upright ? 1.7 : 0.9));
+  for (const chip of chips) chip.holder = place(chip, below, unit * (upright ? 3.6 : 2.9), near);
+}
+
+/** In a crowd, they stack, on the side away from the line. That halves what the eye must match. */
+function placeStacked(placer, _, body, tag, chips, { toMap, upright, unit }) {
+  const middle = toMap([0, 0]);
+  const above = (upright ? middle.x - body.x : middle.y - body.y) > unit * 0.5;
+  const labels = [tag, ...chips];
+  const size = { w: Math.max(...labels.map(({ w }) => w)), h: labels.reduce((sum, { h }) => sum + h, 0) };
+  const angle = (upright ? 0 : Math.PI / 2) + (above ? Math.PI : 0);
+  const holder = placer.place(size, body, angle, unit * (upright ? 2.1 : 1.5));
+  let top = holder.y - holder.h / 2;
+  for (const label of labels) {
+    Object.assign(label, { x: holder.x, y: top + label.h / 2, holder });
+    top += label.h;
   }
-
-  /** A box of that size, at least `gap` from the anchor, towards `angle` if there is room. */
-  place(anchor, w, h, angle, gap) {
-    let best = null;
-    for (let ring = 0; ring < RINGS; ring += 1) {
-      for (const turn of TURNS) {
-        const [dx, dy] = [Math.cos(angle + turn), Math.sin(angle + turn)];
-        const reach = gap + ring * h * 0.6 + Math.min(w / 2 / Math.abs(dx), h / 2 / Math.abs(dy));
-        const x = Math.min(Math.max(anchor.x + dx * reach, w / 2 + 1), this.width - w / 2 - 1);
-        const y = Math.min(Math.max(anchor.y + dy * reach, h / 2 + 1), this.height - h / 2 - 1);
-        const box = { x, y, w, h };
-        const covered = this.taken.reduce((sum, other) => sum + overlap(box, other, 3), 0);
-        const hides = this.lines.some((point) => overlap(box, point, 2) > 0);
-        const price = (covered ? 100 + covered : 0) + ring + Math.abs(turn) * 0.7 + (hides ? 2.5 : 0);
-        if (!best || price < best.price) best = { ...box, price, ring };
-      }
-      if (best.price <= ring + 1) break;
-    }
-    this.taken.push(best);
-    return best;
-  }
 }
 
-/** Where the line from a box's centre towards a point leaves the box. */
-export function edge(box, point) {
-  const [dx, dy] = [point.x - box.x, point.y - box.y];
-  const share = Math.min(box.w / 2 / Math.abs(dx), box.h / 2 / Math.abs(dy), 1);
-  return { x: box.x + dx * share, y: box.y + dy * share };
+export function placeLabels(satellites, bodies, bids, view) {
+  const { width, height, unit, roomy, toMap } = view;
+  const placer = new Placer(width, height, unit * 0.8);
+  placer.taken.push(...bodies);
+  if (roomy) {
+    const paths = satellites.flatMap((each) => [each.reference[0], ...each.plan, ...each.trail]);
+    const calling = bodies.filter((_, index) => satellites[index].state === "auction");
+    placer.spared.push(...paths.map((point) => ({ ...toMap(point), w: 4, h: 4 })));
+    placer.spared.push(...calling.map((body) => ({ ...body, w: body.h * 3.1, h: body.h * 3.1 })));
+  }
+  const placed = { tags: [], chips: new Map(), tethers: [] };
+  // The most crowded choose first.
+  const crowd = bodies.map((body) => bodies.filter((other) => Math.hypot(other.x - body.x, other.y - body.y) < unit * 4).length);
+  for (const carrier of [...bodies.keys()].sort((a, b) => crowd[b] - crowd[a])) {
+    const [satellite, body] = [satellites[carrier], bodies[carrier]];
+    const tag = tagOf(satellite, unit);
+    const chips = satellite.nodes.filter(({ roles }) => roles.includes("controller")).map((node) => chipOf(node, bids, unit));
+    (roomy ? placeApart : placeStacked)(placer, satellite, body, tag, chips, view);
+    placed.tags.push(tag);
+    for (const chip of chips) placed.chips.set(chip.node, { ...chip, carrier });
+    const loose = [tag, ...chips].map((label) => label.holder ?? (label.ring ? label : null)).filter(Boolean);
+    placed.tethers.push(...[...new Set(loose)].map((box) => [edge(box, body), body]));
+  }
+  return placed;
 }

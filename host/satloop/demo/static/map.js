@@ -1,18 +1,18 @@
 // The formation in its orbital plane: satellites, stations, paths, links, and who flies whom.
 
 import { byId, remPx, setText, svg } from "./dom.js";
-import { cost, length, shorten } from "./format.js";
-import { Placer, edge, textWidth } from "./labels.js";
+import { length } from "./format.js";
+import { placeLabels } from "./labels.js";
+import { edge } from "./placer.js";
 import { projection } from "./projection.js";
 
-const NAME = 12;
+const BIDS_SHOWN = 3;
 
 const at = ({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`;
 const line = (points) => (points.length > 1 ? `M${points.map(at).join("L")}` : "");
 const path = (kind, d) => svg("path", { class: kind, d });
 
-function label(kind, box, text, size) {
-  const { x, y, w, h } = box;
+function label({ kind, text, size, x, y, w, h }) {
   return svg("g", { class: kind },
     svg("rect", { x: x - w / 2, y: y - h / 2, width: w, height: h, rx: h / 5 }),
     svg("text", { x, y, "font-size": size }, text));
@@ -51,86 +51,48 @@ function showScale({ scale, stretch, upright }, rem) {
   setText(bar.nextSibling, [length(metres).replace(".0", ""), ...stretched, ...compass].join(" · "));
 }
 
-function chipText(node, bids) {
-  const name = shorten(node.name, NAME);
-  if (node.health !== "running") return ["down", `✕ ${name}`];
-  if (node.isolated) return ["down", `⊘ ${name}`];
-  return bids.has(node.name) ? ["bids", `${name}: ${cost(bids.get(node.name))}`] : ["", name];
+function controlArrows(scene, open, bodies, chips, unit, upright) {
+  function arrowTo(index, node, kind) {
+    const [chip, body] = [chips.get(node), bodies[index]];
+    const far = chip.carrier !== index;
+    const reach = far ? Math.min(unit * 2.2, Math.hypot(chip.x - body.x, chip.y - body.y) / 6) : 0;
+    const bow = upright ? { x: reach, y: 0 } : { x: 0, y: reach };
+    return arrow(kind || (far ? "rescue" : "own"), far ? chip : chip.holder, body, unit * (far ? 0.85 : 0.6), bow);
+  }
+  return scene.satellites.flatMap(({ name, state, controller }, index) => {
+    const auction = open.find((each) => each.satellite === name);
+    if (!auction) return [arrowTo(index, controller, state === "flown" ? "" : "broken-arrow")];
+    const bidders = auction.winner ? [auction.winner] : auction.bids.slice(0, BIDS_SHOWN).map((bid) => bid.node);
+    return bidders.filter((node) => chips.has(node)).map((node) => arrowTo(index, node, "bidding"));
+  });
 }
 
 export function showMap(scene, roomy) {
   const { width, height } = byId("map-frame").getBoundingClientRect();
   const rem = remPx();
-  const unit = rem * (roomy ? (width > 50 * rem ? 1.75 : 1.25) : 1.02); // the height of the type
+  const unit = rem * (roomy ? (width > 50 * rem ? 1.9 : 1.25) : 1.05); // the height of the type
   const { satellites } = scene;
-  const view = projection(satellites, width, height, unit * (roomy ? 3.2 : 2.4), unit * (roomy ? 2.6 : 3.4));
+  const view = projection(satellites, width, height, unit * (roomy ? 2.4 : 2.2), unit * (roomy ? 2.6 : 3.6));
   const { toMap, upright } = view;
   const size = unit * (roomy ? 1.15 : 0.85);
   const bodies = satellites.map((each) => ({ ...toMap(each.position_m), w: size * 2.5, h: size }));
-  const stations = satellites.map((each) => toMap(each.reference[0]));
-  const placer = new Placer(width, height);
-  placer.taken.push(...bodies.map((body, index) =>
-    (satellites[index].state === "auction" && roomy ? { ...body, w: size * 3.1, h: size * 3.1 } : body)));
-  placer.lines.push(...satellites.flatMap((each) =>
-    [each.reference[0], ...(roomy ? [...each.plan, ...each.trail] : [])].map((point) => ({ ...toMap(point), w: size, h: size }))));
-
   const open = scene.auctions.filter((auction) => auction.closed_s === null);
-  const bids = new Map(open.flatMap((auction) => auction.bids.slice(0, 3).map((bid) => [bid.node, bid.bid])));
-  const below = upright ? 0 : Math.PI / 2;
-  const middle = toMap([0, 0]);
-  // A satellite well above the line keeps its computer on the outer side, where there is room.
-  const outward = bodies.map((body) => ((upright ? middle.x - body.x : middle.y - body.y) > unit * 1.5 && !roomy ? Math.PI : 0));
-  const labels = [];
-  const tethers = [];
+  const bids = new Map(open.flatMap((auction) => auction.bids.slice(0, BIDS_SHOWN).map((bid) => [bid.node, bid.bid])));
+  const { tags, chips, tethers } = placeLabels(satellites, bodies, bids, { ...view, width, height, unit, roomy });
 
-  satellites.forEach(({ name, state }, index) => {
-    const text = `${state === "flown" ? "" : "▲ "}${shorten(name, NAME)}`;
-    const gap = size * (upright ? 1.5 : 0.75);
-    const box = placer.place(bodies[index], textWidth(text, unit) + 4, unit * 1.15, below + Math.PI + outward[index], gap);
-    labels.push(label(`tag ${state === "flown" ? "" : "alarm"}`, box, text, unit));
-    if (box.ring) tethers.push(line([edge(box, bodies[index]), bodies[index]]));
-  });
-  const chips = new Map();
-  satellites.forEach(({ nodes, controller }, index) => {
-    for (const node of nodes.filter(({ roles }) => roles.includes("controller"))) {
-      const [kind, text] = chipText(node, bids);
-      const type = unit * 0.86;
-      const gap = unit * (roomy ? 2.9 : 1.75) + (upright ? size * 0.6 : 0);
-      const box = placer.place(bodies[index], textWidth(text, type) + type * 0.7, type * 1.45, below + outward[index], gap);
-      const stem = edge(box, bodies[index]);
-      placer.taken.push({ x: (stem.x + bodies[index].x) / 2, y: (stem.y + bodies[index].y) / 2, w: 4, h: 4 });
-      chips.set(node.name, { ...box, carrier: index });
-      labels.push(label(`chip ${kind}`, box, text, type));
-      if (controller !== node.name) tethers.push(line([stem, bodies[index]]));
-    }
-  });
-
-  function arrowTo(index, node, kind) {
-    const chip = chips.get(node);
-    const far = chip.carrier !== index;
-    const reach = far ? Math.min(unit * 2.2, Math.hypot(chip.x - bodies[index].x, chip.y - bodies[index].y) / 6) : 0;
-    const bow = upright ? { x: reach, y: 0 } : { x: 0, y: reach };
-    return arrow(kind || (far ? "rescue" : "own"), chip, bodies[index], unit * (far ? 0.85 : 0.6), bow);
-  }
-  const arrows = satellites.flatMap(({ name, state, controller }, index) => {
-    const auction = open.find((each) => each.satellite === name);
-    if (!auction) return [arrowTo(index, controller, state === "flown" ? "" : "broken-arrow")];
-    const bidders = auction.winner ? [auction.winner] : auction.bids.slice(0, 3).map((bid) => bid.node);
-    return bidders.filter((node) => chips.has(node)).map((node) => arrowTo(index, node, "bidding"));
-  });
-
-  const arm = size * 0.95;
+  const arm = size * 0.7;
+  const cross = (point) => `M${at(point)}m${-arm} 0h${2 * arm}m${-arm} ${-arm}v${2 * arm}`;
   const each = (points) => satellites.map((satellite) => line(points(satellite).map(toMap))).join("");
   byId("map").replaceChildren(
     path("link", scene.links.map((pair) => line(pair.map((index) => bodies[index]))).join("")),
     path("orbit", each((satellite) => satellite.reference)),
     path("trail", each((satellite) => [...satellite.trail, satellite.position_m])),
     path("plan", each((satellite) => satellite.plan)),
-    path("station", stations.map((point) => `M${at(point)}m${-arm} 0h${2 * arm}m${-arm} ${-arm}v${2 * arm}`).join("")),
-    path("tether", tethers.join("")),
-    ...arrows,
+    path("station", satellites.map((satellite) => cross(toMap(satellite.reference[0]))).join("")),
+    path("tether", tethers.map(line).join("")),
+    ...controlArrows(scene, open, bodies, chips, unit, upright),
     ...satellites.map(({ state }, index) => symbol(bodies[index], size, state === "auction")),
-    ...labels);
+    ...[...tags, ...chips.values()].map(label));
   byId("legend-plan").hidden = !scene.has_plans;
   showScale(view, rem);
 }

@@ -46,7 +46,7 @@ function drawShell(scene) {
   const points = scene.satellite.map((_, index) => toMap(scene.latitude_deg[index], scene.longitude_deg[index]));
   const pointOf = new Map(scene.satellite.map((number, index) => [number, points[index]]));
   const links = scene.link_from.map((from, index) => [pointOf.get(from), pointOf.get(scene.link_to[index])]);
-  stroke(pen, "edge", 1, links.filter(([a, b]) => Math.abs(a[0] - b[0]) < width / 2)); // not across the date line
+  stroke(pen, "link", points.length > 300 ? 0.6 : 1.5, links.filter(([a, b]) => Math.abs(a[0] - b[0]) < width / 2)); // not across the date line
 
   const r = Math.max(1.6, Math.min(9, Math.sqrt(width * height / points.length) / 6));
   const [good, warn, bad] = ["good", "warn", "bad"].map(colour);
