@@ -5,13 +5,13 @@ Commands import what they need inside their function, so that `--help` answers a
 
 import importlib
 import io
-import pkgutil
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
-from satloop.errors import SatloopError
+from satloop import SatloopError, __version__
 
 app = typer.Typer(
     help="Hardware-in-the-loop toolkit for networked satellite control.",
@@ -21,14 +21,31 @@ app = typer.Typer(
 )
 
 
+_COMMANDS = {
+    "Fly": ("run", "demo", "campaign", "solve", "gains"),
+    "Look into a run": ("replay", "report", "export"),
+    "Boards": ("boards", "flash", "image", "emulate", "doctor"),
+    "Start your own work": ("init", "scenarios"),
+}
+for _panel, _names in _COMMANDS.items():
+    for _name in _names:
+        _command = importlib.import_module(f"{__name__}.{_name}").command
+        app.command(_name, rich_help_panel=_panel)(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
 @app.callback()
-def _root() -> None:
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
     pass
-
-
-for _module in pkgutil.iter_modules(__path__):
-    if not _module.name.startswith("_"):
-        app.command(_module.name)(importlib.import_module(f"{__name__}.{_module.name}").command)
 
 
 def main() -> None:
