@@ -35,7 +35,8 @@ class Actuator:
         self._settings = settings
         self._relay = relay
         self._clock = clock
-        self._next_step = clock.step_at(relay.now_ms + settings.period_ms - 1)
+        # After a reboot, the step that has just begun may have had its command already.
+        self._next_step = clock.step_at(relay.now_ms) + 1 if relay.now_ms else 0
         self._history = b""
         self._held: tuple[int, int] | None = None  # the epoch and start of the newest plan
         self._consumed = 0
