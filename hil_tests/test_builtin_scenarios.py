@@ -53,7 +53,7 @@ def test_nominal_reaches_its_station_with_no_handover(fly):
 
 @pytest.mark.timeout(600)
 def test_the_swarm_mends_its_first_failure(fly):
-    flight = fly("swarm", {"fault.0.at_s": 12})
+    flight = fly("swarm", {"fault.0.at_s": 12}, realtime=False)
     handover = flight.wait_for("resumed", satellite="sat3", within_s=180).details
     assert len(handover["bids"]) >= 4
     assert handover["to"] == min(handover["bids"], key=handover["bids"].get)

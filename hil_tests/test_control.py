@@ -86,14 +86,14 @@ def test_lost_samples_are_bridged_by_the_model(fly, gap_m):
 
 
 def test_the_prediction_follows_the_inputs_that_were_really_applied(fly, gap_m):
-    """Three plans never arrive. A controller that took them for flown would stray once blind."""
+    """Two plans never arrive. A controller that took them for flown would stray once blind."""
     flights = []
     for blind in (False, True):
         flight = fly(SPLIT, {"duration_s": 150}, realtime=False)
-        flight.inject("one-way", node="ctrl1", at_s=0, duration_s=17)
+        flight.inject("one-way", node="ctrl1", at_s=0, duration_s=11)
         if blind:
             flight.inject("isolate", node="sensor1", at_s=3)
-        flight.run_to_end()
+        assert flight.run_to_end()["handovers"] == []  # an award would bring the true state
         flights.append(flight)
     assert gap_m(*flights) < 1e-3
 

@@ -23,15 +23,19 @@ def test_a_deposed_controller_that_returns_stands_down(fly, absence):
     assert flight.satellites["sat1"]["controller"] == "node2"
 
 
-def test_plans_of_a_deposed_controller_that_cannot_be_told_are_refused(fly):
+@pytest.mark.core
+def test_a_deaf_deposed_controller_is_refused_even_after_the_actuator_reboots(fly):
     flight = fly(PAIR, realtime=False)
     flight.inject("isolate", node="ctrl1", at_s=12, duration_s=36)
     for node in ("io1", "node2"):
         flight.inject("one-way", node=node, to="ctrl1", at_s=12)
     flight.wait_for("resumed", node="node2", within_s=48)
-    flight.run_until(102)
-    assert not flight.events("stood-down")
-    assert {sample["controller"] for sample in flight.samples("sat1")[8:]} == {"node2"}
+    flight.run_until(60)
+    flight.inject("restart", node="io1")
+    flight.run_until(90)
+    assert not flight.events("stood-down", node="ctrl1")
+    assert [event.node for event in flight.events("resumed")] == ["node2", "node2"]
+    assert {sample.get("controller") for sample in flight.samples("sat1")[8:]} == {"node2", None}
 
 
 @pytest.mark.core

@@ -36,6 +36,8 @@ def test_a_task_is_released_when_that_beats_the_plain_bid_by_more_than_the_penal
     assert flight.samples("sat1")[int(told.time_s // 6)]["buffer"] > 5
     assert flight.events("bid", satellite="sat2", node="node4", bid=expected_bid(0.5, 3))
     assert flight.events("released") == [released]
+    # A task won by a release is not offered up in turn, so releases cannot go round.
+    assert flight.events("declined", satellite="sat1", node="node3")
     controllers = [flight.satellites[name]["controller"] for name in ("sat1", "sat2")]
     assert controllers == ["node4", "node3"]
 
