@@ -1,7 +1,8 @@
 """Flash and heap that a node needs, measured on the emulated STM32F405.
 
 A heap "need" is the smallest heap, to the KiB, with which the node flies its part of the failover
-scenario at horizon 40. It thus includes imports, garbage in flight and fragmentation.
+scenario at horizon 40, as it does with 1 and 2 KiB more. It thus includes imports,
+garbage in flight and fragmentation.
 """
 
 import argparse
@@ -28,17 +29,18 @@ class Part(NamedTuple):
 
 EVERYTHING = Part("every role, two tasks", "node2")
 PARTS = (
+    EVERYTHING,
     Part("sensor and actuator", "io3"),
     Part("controller alone, one task", "ctrl3"),
     Part("every role, one task", "node4"),
-    EVERYTHING,
 )
 
 
 def failover(periods: int) -> FormationScenario:
     # With the reserve of 25, this margin holds every horizon at 40.
-    settings = [f"duration_s={periods * PERIOD_S}", "control.margin=14"]
-    return load_formation("failover", settings)
+    settings = {"duration_s": periods * PERIOD_S, "control.margin": 14}
+    crash = {"at_s": 10 * PERIOD_S, "kind": "crash", "node": "ctrl3"}
+    return load_formation("failover", settings | {"fault": [crash]})
 
 
 def report_flash() -> None:
@@ -50,13 +52,13 @@ def report_flash() -> None:
 
 
 def flies(part: Part, heap_kib: int) -> bool:
-    """Through the crash, the auction and twenty periods after it."""
+    """Through the crash, the auction and the hand-over."""
     try:
         with (
             flashed_emulator(heap_kib=heap_kib) as board,
             Simulation(failover(200), targets={part.node: board.port}) as run,
         ):
-            run.run_until(70 * PERIOD_S)
+            run.run_until(35 * PERIOD_S)
             summary = run.finish()
     except EquipmentError:
         return False
@@ -64,7 +66,7 @@ def flies(part: Part, heap_kib: int) -> bool:
 
 
 def report_need(part: Part) -> None:
-    too_small_kib, enough_kib = 20, 100
+    too_small_kib, enough_kib = 36, 100
     if not flies(part, enough_kib):
         raise SystemExit(f"{part.label}: it fails with the whole heap")
     while enough_kib - too_small_kib > 1:
@@ -73,6 +75,9 @@ def report_need(part: Part) -> None:
             enough_kib = middle_kib
         else:
             too_small_kib = middle_kib
+    # Fragmentation makes one success a matter of luck, so the next sizes must succeed too.
+    while not all(flies(part, min(enough_kib + more, 100)) for more in (1, 2)):
+        enough_kib = next(kib for kib in range(enough_kib + 1, 101) if flies(part, kib))
     print(f"Heap need, {part.label}: {enough_kib} KiB", flush=True)
 
 

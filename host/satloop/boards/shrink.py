@@ -8,6 +8,7 @@ Each statement stays on its line, so a traceback still points into the real sour
 import ast
 import copy
 import re
+from collections import Counter
 from collections.abc import Mapping
 from importlib.util import resolve_name
 
@@ -32,7 +33,9 @@ def shrink(sources: Mapping[str, str], alongside: str = "") -> dict[str, str]:
         before = copy.deepcopy(constants)
         for name, tree in trees.items():
             _Inliner(name, tree, constants).visit(tree)
-    shorten_names(list(trees.values()), keep=set(re.findall(r"\w+", alongside)))
+    keep = set(re.findall(r"\w+", alongside))
+    _drop_unused_tables(list(trees.values()), keep)
+    shorten_names(list(trees.values()), keep)
     return {name: _unparse_in_place(tree) for name, tree in trees.items()}
 
 
@@ -94,6 +97,17 @@ class _Inliner(ast.NodeTransformer):
         if node.attr in self._constants.get(module, {}):
             return ast.Constant(self._constants[module][node.attr])
         return self.generic_visit(node)
+
+
+def _drop_unused_tables(trees: list[ast.Module], keep: set[str]) -> None:
+    """Such as the protocol's table of replies, which only the host reads."""
+    mentions = Counter(word for tree in trees for word in re.findall(r"\w+", ast.unparse(tree)))
+    for tree in trees:
+        for index, statement in enumerate(tree.body):
+            match statement:
+                case ast.Assign(targets=[ast.Name(id=name)], value=ast.Dict()):
+                    if mentions[name] == 1 and name not in keep:
+                        tree.body[index] = ast.copy_location(ast.Pass(), statement)
 
 
 def _unparse_in_place(tree: ast.Module) -> str:

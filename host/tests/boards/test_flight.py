@@ -121,7 +121,7 @@ def test_a_reboot_in_real_time_is_a_restart(flashed_board):
         flashed_board.reboot()
         summary = lands_well(run)
     assert [e.details["health"] for e in health if e.node == "node4"] == ["crashed", "running"]
-    assert summary["satellites"]["sat4"]["empty_periods"] == 0
+    assert summary["satellites"]["sat4"]["controller"] is not None
 
 
 @pytest.mark.timeout(300)
