@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import hashlib
 import os
 import re
 import shutil
@@ -13,7 +14,9 @@ from pathlib import Path
 
 import satloop_node
 import satloop_protocol
+from satloop.boards.folders import cache_folder, making
 from satloop.errors import EquipmentError, InputError
+from satloop.files import read_text
 from satloop.links.lines import ChildLine, EmulatorLine, InProcessLine, Line, PortLine
 from satloop.links.link import CONNECT_DEADLINE_S, Greeting, Link
 from satloop.links.ports import BAUD, resolve_port
@@ -51,8 +54,17 @@ def _is_new_enough(program: str) -> bool:
 def micropython_environment(rules: Path | None = None) -> dict[str, str]:
     """What lets MicroPython import the firmware."""
     folders = [Path(package.__path__[0]).parent for package in (satloop_node, satloop_protocol)]
-    folders += [rules.parent] if rules else []
+    folders += [_plain_copy(rules).parent] if rules else []
     return {"MICROPYPATH": os.pathsep.join([".frozen", *map(str, folders)])}
+
+
+def _plain_copy(module: Path) -> Path:
+    """MicroPython reads only UTF-8 with no byte-order mark."""
+    source = read_text(module, 2**20).encode()
+    copy = cache_folder() / "rules" / hashlib.sha256(source).hexdigest()[:16] / module.name
+    with making(copy, _START_DEADLINE_S) as draft:
+        draft.write_bytes(source)
+    return copy
 
 
 def check_target(target: str) -> None:

@@ -65,6 +65,11 @@ def test_each_function_is_optional(fly_with):
     assert only_plan["satellites"]["sat1"]["delta_v_mps"] == 0
 
 
+def test_a_module_saved_on_windows_runs_on_micropython(fly_with):
+    summary = fly_with("\ufeffdef bid(idle, hops):\r\n    return 42\r\n", "micropython")
+    assert summary["handovers"][0]["bids"] == {"near": 42, "far": 42}
+
+
 def test_a_greedy_law_is_held_to_the_thrust_limit(fly_with):
     summary = fly_with("def plan(*_):\n    while True:\n        yield (0, 3, 4)")
     assert summary["passed"]
