@@ -36,10 +36,18 @@ def test_a_task_is_released_when_that_beats_the_plain_bid_by_more_than_the_penal
     assert flight.samples("sat1")[int(told.time_s // 6)]["buffer"] > 5
     assert flight.events("bid", satellite="sat2", node="node4", bid=expected_bid(0.5, 3))
     assert flight.events("released") == [released]
-    # A task won by a release is not offered up in turn, so releases cannot go round.
-    assert flight.events("declined", satellite="sat1", node="node3")
     controllers = [flight.satellites[name]["controller"] for name in ("sat1", "sat2")]
     assert controllers == ["node4", "node3"]
+
+
+def test_a_task_won_by_a_release_is_never_released_in_turn(second_failure):
+    flight = second_failure()
+    flight.wait_for("resumed", satellite="sat2", node="node3", released="sat1", within_s=12)
+    flight.run_for(15)
+    flight.inject("restart", node="io1")
+    handover = flight.wait_for("resumed", satellite="sat1", reason="rebooted", within_s=18).details
+    assert "node3" in handover["bidders"]
+    assert list(handover["bids"]) == ["node4"]
 
 
 def test_no_task_is_released_for_a_gain_that_only_matches_the_penalty(second_failure):
