@@ -35,8 +35,10 @@ class Actuator:
         self._settings = settings
         self._relay = relay
         self._clock = clock
-        # After a reboot, the step that has just begun may have had its command already.
-        self._next_step = clock.step_at(relay.now_ms) + 1 if relay.now_ms else 0
+        # After a reboot, this step may have had its command already; so may the next, if the
+        # clock was ahead, which it can be by a quarter of a period.
+        ahead_ms = relay.now_ms + settings.period_ms // 4
+        self._next_step = clock.step_at(ahead_ms) + 1 if relay.now_ms else 0
         self._history = b""
         self._held: tuple[int, int] | None = None  # the epoch and start of the newest plan
         self._consumed = 0

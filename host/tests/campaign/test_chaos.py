@@ -139,7 +139,7 @@ def test_a_planted_bug_is_caught_and_shrunk_to_three_faults(monkeypatch, role, c
         if broken := [each for each in fly(storm, invariant).violations if each.check == invariant]:
             break
     shrunk = shrink(storm, broken[0], fly)
-    print(f"seed {seed}: from {len(storm.fault)} faults to {shrunk.fault}")
+    print(f"seed {seed}: from {len(storm.fault)} faults to {len(shrunk.fault)}")
     assert len(shrunk.fault) <= 3
     assert invariant in [each.check for each in fly(shrunk).violations]
     monkeypatch.undo()
