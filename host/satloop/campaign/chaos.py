@@ -1,7 +1,8 @@
 """Draws a storm of faults from a scenario's seed. A calm follows, in which the system must heal."""
 
+import math
 import random
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 from satloop.campaign.healing import calm_periods, expectations
@@ -75,14 +76,16 @@ class _Storm:
     def _episode(self, kind: str) -> list[Table]:
         draws = self._draws
         fault = {"kind": kind, **self._keys(kind)}
+        # Some begin and end just as a period does, when a node has the most to do.
+        grain: Callable[[float], float] = math.floor if draws.random() < 0.3 else float
         lasts = 0.0
         if "duration_s" in KEYS[kind][1]:
             brief = "satellite" in fault or draws.random() < 0.3
-            lasts = draws.uniform(0.1, _NUDGE_PERIODS if brief else self._longest)
+            lasts = grain(draws.uniform(0.1, _NUDGE_PERIODS if brief else self._longest)) or 1
             fault["duration_s"] = self._seconds(lasts)
         if draws.random() < 0.35:
             return [fault | self._trigger("node" in fault, self._periods - lasts)]
-        fault["at_s"] = self._seconds(draws.uniform(0, self._periods - lasts))
+        fault["at_s"] = self._seconds(grain(draws.uniform(0, self._periods - lasts)))
         if "node" in fault and "to" not in fault and draws.random() < 0.4:
             # Two at once, so that auctions overlap.
             return [fault, fault | {"node": self._node()}]

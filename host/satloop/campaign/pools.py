@@ -5,8 +5,9 @@ import itertools
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 from satloop import cluster
@@ -59,13 +60,22 @@ def on_cluster(
             time.sleep(_POLL_S)
             for future in [each for each in pending if each.done()]:
                 pending.remove(future)
-                yield Outcome.model_validate_json(cluster.result(client, future))
+                outcome = Outcome.model_validate_json(cluster.result(client, future))
+                future.release()  # or Dask would fly it again, should its worker die
+                yield outcome
     finally:
-        # If the cluster cannot be told, the workers leave by themselves once they are idle.
-        with contextlib.suppress(Exception):
-            if client.status == "running":
-                client.cancel(pending, callback_timeout=cluster.DEADLINE_S)
-                client.run(_dismiss, campaign, callback_timeout=cluster.DEADLINE_S)
+        # In a thread, as these calls have no deadline of their own.
+        farewell = Thread(target=_withdraw, args=(client, campaign, pending), daemon=True)
+        farewell.start()
+        farewell.join(cluster.DEADLINE_S)
+
+
+def _withdraw(client: Any, campaign: str, pending: list[Any]) -> None:
+    """If the cluster cannot be told, our processes on it leave by themselves once they are idle."""
+    with contextlib.suppress(OSError, CancelledError, RuntimeError, AttributeError):
+        if client.status == "running":
+            client.cancel(pending)
+            client.run(_dismiss, campaign, on_error="ignore")
 
 
 def _attempt(campaign: str, plan: str, timeout_s: float, index: int) -> str:
@@ -74,5 +84,6 @@ def _attempt(campaign: str, plan: str, timeout_s: float, index: int) -> str:
 
 
 def _dismiss(campaign: str) -> None:
-    if crew := _crews.pop(campaign, None):
+    """The closed crew stays, to turn away a task that was already on its way."""
+    if crew := _crews.get(campaign):
         crew.close()
