@@ -21,12 +21,32 @@ class Tag:
         self.value = value
 
 
+class _Pieces:
+    """A document that found no gap to be joined in. A channel needs only its length and slices."""
+
+    def __init__(self, pieces: list[bytes]) -> None:
+        self._pieces = pieces
+
+    def __len__(self) -> int:
+        return sum(map(len, self._pieces))
+
+    def __getitem__(self, span: slice) -> bytes:
+        found, at = b"", 0
+        for piece in self._pieces:
+            found += piece[max(0, span.start - at) : max(0, span.stop - at)]
+            at += len(piece)
+        return found
+
+
 def dumps(value: "Any") -> bytes:
     out = bytearray()
     pieces: list[bytes] = []  # what comes before `out`
     _write(out, value, pieces)
     pieces.append(bytes(out))
-    return b"".join(pieces)
+    try:
+        return b"".join(pieces)
+    except MemoryError:
+        return _Pieces(pieces)  # type: ignore[return-value]
 
 
 def _head(out: bytearray, major: int, number: int) -> None:

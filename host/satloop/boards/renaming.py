@@ -6,13 +6,15 @@ is left alone wherever it might also belong to something that is not being renam
 
 import array
 import ast
+import builtins
 import itertools
 import re
+import types
 from collections.abc import Iterator, Mapping, Sequence
 
 _MOST_PARAMETERS = 10
-_BUILT_IN_TYPES = (array.array, bytearray, dict, float, int, list, memoryview, set, str, OSError)
-_BUILT_IN_MEMBERS = {name for kind in _BUILT_IN_TYPES for name in dir(kind)}
+_BUILT_IN_TYPES = (array.array, types.GeneratorType, *vars(builtins).values())
+_BUILT_IN_MEMBERS = {name for kind in _BUILT_IN_TYPES if type(kind) is type for name in dir(kind)}
 # A module that imports one of these handles objects of MicroPython's, such as streams and timers.
 _MODULES_WITH_OBJECTS = {"deflate", "io", "machine", "pyb", "select", "vfs"}
 
@@ -107,5 +109,5 @@ def _shorten_globals(tree: ast.Module, keep: set[str]) -> None:
 def _rename(scope: ast.AST, short: Mapping[str, str]) -> None:
     for node in ast.walk(scope):
         for field in ("id", "arg", "name"):
-            if (name := getattr(node, field, None)) in short:
+            if (name := getattr(node, field, "")) in short:
                 setattr(node, field, short[name])
