@@ -37,9 +37,9 @@ def median_ms(work: Callable[[], object], repeats: int = 20) -> float:
     """Of processor time. A period runs on one thread."""
     times = []
     for _ in range(repeats):
-        started = time.process_time()
+        started = time.thread_time()
         work()
-        times.append(time.process_time() - started)
+        times.append(time.thread_time() - started)
     return 1e3 * statistics.median(times)
 
 
