@@ -14,6 +14,7 @@ def install_source() -> str:
         origin = json.loads(metadata.distribution("satloop").read_text("direct_url.json") or "")
         url = _shareable(origin["url"])
         if vcs := origin.get("vcs_info"):
+            url = url.replace("file:///", "file://localhost/")  # pip 23 wants a host after "git+"
             return _shareable(f"{vcs['vcs']}+{url}@{vcs['commit_id']}")
         if "dir_info" in origin and (remote := _remote_of(unquote(urlsplit(url).path))):
             return _shareable(f"git+{remote}")

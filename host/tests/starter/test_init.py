@@ -68,6 +68,7 @@ GIT = {"vcs_info": {"vcs": "git", "commit_id": "abc123"}}
         ({"url": "https://example.org/s.git", **GIT}, "git+https://example.org/s.git@abc123"),
         ({"url": "https://me:pw@example.org/s", **GIT}, "git+https://example.org/s@abc123"),
         ({"url": "ssh://git@example.org/s", **GIT}, "git+ssh://git@example.org/s@abc123"),
+        ({"url": "file:///s", **GIT}, "git+file://localhost/s@abc123"),
         ({"url": "https://example.org/s.whl?token=x"}, "https://example.org/s.whl"),
         ({"url": "file:///it's%20${x}", "dir_info": {}}, "file:///it%27s%20%24%7Bx%7D"),
         (None, ""),
