@@ -67,7 +67,7 @@ def film_of(folder: Path) -> Film:
                 else max(1.0, scenes[-1][0] / max(1, len(scenes) - 1))
             )
             return Film(str(kind), period_s, scenes)
-    except (LookupError, TypeError, ValueError) as error:
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{record.path}: not the record of a run ({error!r})") from None
     raise InputError(f"{record.path}: the run ended before its first period; there is no picture")
 

@@ -30,9 +30,7 @@ def _news(
 ) -> Iterator[tuple[str, str]]:
     for each in satellites:
         name, buffer = each["name"], each["buffer"]
-        if each["state"] == "adrift":
-            yield "alarm", f"{name}'s thruster computer is down, so it drifts until that is back."
-        elif each["state"] == "auction":
+        if each["state"] == "auction":
             auction = auctions.open[name]
             left = f"{buffer} commands are left." if buffer else "Its buffer is empty: it drifts."
             if auction.winner:
@@ -46,6 +44,8 @@ def _news(
             yield "alarm", f"{text} Below {reserve}, it calls an auction."
     if good_news:
         yield "good", good_news
+    for name in (each["name"] for each in satellites if each["state"] == "adrift"):
+        yield "alarm", f"{name}'s thruster computer is down, so it drifts until that is back."
     furthest = max(satellites, key=lambda each: each["error_m"])
     if furthest["error_m"] > _OFF_STATION_M:
         text = f"{furthest['controller']} is flying {furthest['name']} to its station"

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from satloop.formation.events import Event
 from satloop.scenario import FormationScenario
 
+_THIS_MACHINE = re.compile(r"\w+://(localhost|127\.[\d.]+|\[::1\]):")
 _ON_THE_RADIO = ("isolate", "partition", "one-way", "loss-burst")
 
 
@@ -27,7 +29,7 @@ class NodeState:
         target, machine = facts["target"], facts.get("machine", "")
         if target == "stm32-qemu" or "qemu" in machine:
             self.kind = "emulated STM32"
-        elif target == "cpython-serial":
+        elif target == "cpython-serial" or _THIS_MACHINE.match(target):
             self.kind = "emulated Pi"
         elif target in ("cpython", "micropython"):
             self.kind = "emulated"

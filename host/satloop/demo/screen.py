@@ -1,9 +1,10 @@
 """A frame as lines of text that fit a terminal."""
 
 import textwrap
+from collections.abc import Iterable
 from typing import Any
 
-from rich.cells import set_cell_size
+from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
 from satloop.demo.keys import LIVE_HELP, PLAYBACK_HELP
@@ -12,6 +13,7 @@ _TONES = {"alarm": "yellow", "good": "green", "calm": ""}
 _FLOWN_BY = {"auction": "AUCTION", "adrift": "ADRIFT", "silent": "SILENT"}
 _HEALTH = {"running": "up", "crashed": "DOWN", "hung": "HUNG", "booting": "BOOTS"}
 _GAUGE = 10
+_LONGEST_NAME = 14
 _MIN_LOG_LINES = 3
 
 Json = dict[str, Any]
@@ -63,21 +65,24 @@ def _formation(scene: Json, selected: int, width: int, room: int) -> list[Text]:
 
 
 def _rows(scene: Json, selected: int, wide: bool) -> list[Text]:
-    widths = (1, 7, 8, _GAUGE + 4, 8, 6, 7, 14 if wide else 5, 5, 4, 60)
+    satellites = scene["satellites"]
+    sat = _width(each["name"] for each in satellites)
+    name = _width(node["name"] for each in satellites for node in each["nodes"])
+    widths = (1, sat, max(name, 7), _GAUGE + 4, 7, 6, name, 14 if wide else 5, 5, 4, 60)
 
     def row(cells: list[str], style: str) -> Text:
         sized = (set_cell_size(cell, size) for cell, size in zip(cells, widths, strict=True))
         return Text(" ".join(sized).rstrip(), style)
 
-    names = ["", "Sat", "Flown by", "Buffer", "Error", "Thrust", "Node", "Kind", "State", "Load"]
+    names = ["", "Sat", "Control", "Buffer", "Error", "Thrust", "Node", "Kind", "State", "Load"]
     rows = [row([*names, "Tasks"], "bold")]
-    for satellite in scene["satellites"]:
+    for satellite in satellites:
         error_m = satellite["error_m"]
         own = [
             satellite["name"],
             _FLOWN_BY.get(satellite["state"], satellite["controller"]),
             _gauge(satellite["buffer"], scene["reserve"], scene["capacity"]),
-            f"{error_m * 1000:.0f} mm" if error_m < 1 else f"{error_m:.1f} m",
+            f"{error_m * 1000:.0f} mm" if error_m < 1 else f"{error_m:.4g} m",
             f"{satellite['thrust']:.0%}",
         ]
         for node in satellite["nodes"]:
@@ -94,6 +99,10 @@ def _rows(scene: Json, selected: int, wide: bool) -> list[Text]:
             rows.append(row([">" * chosen, *own, *about], style.strip()))
             own = [""] * len(own)
     return rows
+
+
+def _width(names: Iterable[str]) -> int:
+    return min(_LONGEST_NAME, max(4, *map(cell_len, names)))
 
 
 def _gauge(buffer: int, reserve: int, capacity: int) -> str:

@@ -13,6 +13,7 @@ from pathlib import Path
 from satloop.demo.commands import MAX_SPEED, MIN_SPEED
 from satloop.demo.director import Director
 from satloop.errors import InputError
+from satloop.interrupts import diverted
 from satloop.links import Rig
 from satloop.scenario import FormationScenario
 
@@ -70,21 +71,20 @@ def _stop_on_signal(director: Director) -> Iterator[threading.Event]:
     A second one interrupts whatever is taking too long."""
     interrupted = threading.Event()
 
-    def stop(number: int, _: object) -> None:
+    def stop(number: int, *_: object) -> None:
         if interrupted.is_set() and number != signal.SIGHUP:  # a hang-up may come twice
             raise KeyboardInterrupt
         interrupted.set()
         director.stop()
 
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-        numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, stop) for number in numbers}
+    # An SSH connection that drops ends the demo too, unless that was started with nohup.
+    before = signal.getsignal(signal.SIGHUP)
+    signal.signal(signal.SIGHUP, before if before == signal.SIG_IGN else stop)
     try:
-        yield interrupted
+        with diverted(stop):
+            yield interrupted
     finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+        signal.signal(signal.SIGHUP, before)
 
 
 def _open_browser(link: str) -> None:

@@ -218,6 +218,7 @@ def test_the_tour_owns_up_when_the_story_goes_otherwise(stage):
         ("micropython", "micropython", "linux", "emulated"),
         ("/dev/pts/4", "micropython", "satloop-qemu with STM32F405", "emulated STM32"),
         ("/dev/ttyACM0", "micropython", "PYBv1.1 with STM32F405RG", "STM32"),
+        ("socket://127.0.0.1:7000", "cpython", "linux", "emulated Pi"),
         ("socket://pi.local:7000", "cpython", "linux", "Pi"),
     ],
 )

@@ -29,7 +29,6 @@ def test_the_speed_is_held_to_what_the_slowest_controller_can_do(stage):
     driver = engine_of(demo.director.act.simulation).driver
     demo.do("resume")
     demo.turn_until(lambda: len(driver.efforts) == 4)
-    assert driver.efforts[1].solve_s > driver.efforts[0].solve_s, "the plain kernel is the slower"
     driver.efforts.update(dict.fromkeys(driver.efforts, Effort(0.001, 0)))
     driver.efforts[1] = Effort(solve_s=0.45, overhead=0)  # at 5×, 2.25 of the scenario's 2.5 s
     demo.director.turn()

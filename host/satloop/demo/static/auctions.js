@@ -1,6 +1,6 @@
 // The auctions: those that are open and the latest, with as much of each as fits.
 
-import { byId, html, overflows } from "./dom.js";
+import { byId, html, isStale, overflows } from "./dom.js";
 import { clock, cost, count, shorten } from "./format.js";
 
 const NAME = 14;
@@ -61,13 +61,9 @@ function build(auction, [mostBids, mostRefusals]) {
     mostBids && auction.refusals.length ? refusals(auction.refusals, mostRefusals) : null);
 }
 
-let shownFor = "";
-
-export function showAuctions({ auctions }) {
+export function showAuctions({ auctions }, room) {
   const panel = byId("auctions");
-  const content = JSON.stringify([auctions, panel.clientWidth, byId("formation").clientHeight]);
-  if (content === shownFor) return;
-  shownFor = content;
+  if (!isStale(panel, auctions, room)) return;
   if (!auctions.length) {
     return panel.replaceChildren(
       html("h2", {}, "No auction yet"),

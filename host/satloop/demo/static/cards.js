@@ -1,13 +1,12 @@
 // A card for each satellite, with the nodes that it carries. They are built once and then
 // updated, as a button that was replaced between press and release would lose the click.
 
-import { byId, html, setText } from "./dom.js";
+import { byId, html, isStale, setText } from "./dom.js";
 import { length, percent } from "./format.js";
 
 const MOST_COLUMNS = 8;
 const HEALTH = { crashed: ["✕", "DOWN"], hung: ["■", "HUNG"], booting: ["◐", "STARTING"] };
 
-let builtFor = "";
 let cards = [];
 
 function buildNode({ name, roles }) {
@@ -30,6 +29,7 @@ function buildNode({ name, roles }) {
   }
 
   function update(node) {
+    if (!isStale(element, node)) return;
     const [mark, trouble] = HEALTH[node.health] ?? (node.isolated ? ["⊘", "ISOLATED"] : ["●", ""]);
     const tone = node.health === "crashed" ? "bad" : trouble ? "warn" : "good";
     element.dataset.health = node.health;
@@ -74,7 +74,7 @@ function buildCard({ name, nodes }) {
     gauge.setAttribute("aria-valuenow", buffer);
     gauge.setAttribute("aria-valuemax", scene.capacity);
     level.style.width = `${Math.min(100, 100 * buffer / scene.capacity)}%`;
-    reserve.style.left = `${100 * scene.reserve / scene.capacity}%`;
+    reserve.style.width = `${100 * scene.reserve / scene.capacity}%`;
     reserve.firstChild.hidden = scene.reserve < scene.capacity * 0.55; // no room for the word
     setText(count, String(buffer));
     setText(error, length(satellite.error_m));
@@ -86,9 +86,8 @@ function buildCard({ name, nodes }) {
 
 export function showCards(scene) {
   const { satellites } = scene;
-  const layout = JSON.stringify(satellites.map(({ name, nodes }) => [name, nodes.map((node) => [node.name, node.roles])]));
-  if (layout !== builtFor) {
-    builtFor = layout;
+  const layout = satellites.map(({ name, nodes }) => [name, nodes.map((node) => [node.name, node.roles])]);
+  if (isStale(byId("cards"), layout)) {
     cards = satellites.map(buildCard);
     const rows = Math.ceil(cards.length / MOST_COLUMNS);
     byId("cards").style.setProperty("--columns", Math.ceil(cards.length / rows));

@@ -24,3 +24,13 @@ export function setText(element, text) {
 export const remPx = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
 
 export const overflows = (element) => element.scrollHeight > element.clientHeight + 1;
+
+const drawnFrom = new WeakMap();
+
+/** Whether the element was last drawn from other data than this. */
+export function isStale(element, ...data) {
+  const text = JSON.stringify(data);
+  const stale = drawnFrom.get(element) !== text;
+  drawnFrom.set(element, text);
+  return stale;
+}

@@ -4,11 +4,12 @@ import { cost, shorten } from "./format.js";
 import { Placer, edge } from "./placer.js";
 
 const NAME = 12;
+const RULER_PX = 100;
 const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = `700 ${RULER_PX}px system-ui, sans-serif`;
 
 function sized(kind, text, size, padding, lineHeight) {
-  ruler.font = `700 ${size}px system-ui, sans-serif`;
-  return { kind, text, size, w: ruler.measureText(text).width + size * padding, h: size * lineHeight };
+  return { kind, text, size, w: size * (ruler.measureText(text).width / RULER_PX + padding), h: size * lineHeight };
 }
 
 function tagOf({ name, state }, unit) {

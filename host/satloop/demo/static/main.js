@@ -22,13 +22,14 @@ function showScene() {
   // First what takes the room that it needs, and then what fits itself to the rest.
   showCards(scene);
   showInvariants(scene);
-  showMap(scene, roomy);
-  showAuctions(scene);
-  showLog(scene);
+  const room = byId("map-frame").getBoundingClientRect();
+  showMap(scene, room, roomy);
+  showAuctions(scene, [room.width, room.height]);
+  showLog(scene, [room.width, room.height]);
 }
 
 const layout = new ResizeObserver(() => requestAnimationFrame(showScene));
-for (const main of document.querySelectorAll("main")) layout.observe(main);
+for (const id of ["map-frame", "constellation"]) layout.observe(byId(id));
 
 connect({
   onSession(inControl) {

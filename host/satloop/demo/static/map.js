@@ -1,6 +1,6 @@
 // The formation in its orbital plane: satellites, stations, paths, links, and who flies whom.
 
-import { byId, remPx, setText, svg } from "./dom.js";
+import { byId, isStale, remPx, setText, svg } from "./dom.js";
 import { length } from "./format.js";
 import { placeLabels } from "./labels.js";
 import { edge } from "./placer.js";
@@ -67,8 +67,10 @@ function controlArrows(scene, open, bodies, chips, unit, upright) {
   });
 }
 
-export function showMap(scene, roomy) {
-  const { width, height } = byId("map-frame").getBoundingClientRect();
+export function showMap(scene, { width, height }, roomy) {
+  // Most scenes differ only in a buffer, and this is the dearest part of the page to draw.
+  const drawn = scene.satellites.map(({ buffer, error_m, thrust, ...rest }) => rest);
+  if (!isStale(byId("map"), drawn, scene.links, scene.auctions, scene.has_plans, width, height)) return;
   const rem = remPx();
   const unit = rem * (roomy ? (width > 50 * rem ? 1.9 : 1.25) : 1.05); // the height of the type
   const { satellites } = scene;

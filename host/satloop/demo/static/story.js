@@ -1,6 +1,6 @@
 // The clock, the sentence across the top, the log and the invariants.
 
-import { byId, html, overflows, setText } from "./dom.js";
+import { byId, html, isStale, overflows, setText } from "./dom.js";
 import { clock, shorten } from "./format.js";
 
 const MARKS = { alarm: "▲", good: "✓", calm: "", lost: "✕" };
@@ -39,8 +39,9 @@ export function showLost() {
   tell("lost", "The connection to the demo is lost, and this picture is old. Trying again…");
 }
 
-export function showLog(scene) {
+export function showLog(scene, room) {
   const log = byId("log");
+  if (!isStale(log, scene.log, room)) return;
   const lines = scene.log.map(({ time_s, text, tone }) =>
     html("li", { "data-tone": tone }, html("time", {}, clock(time_s)), " ", shorten(text, LONGEST_LOG_LINE)));
   log.replaceChildren(...(lines.length ? lines : [html("li", { class: "dim" }, "Nothing has failed yet.")]));
@@ -51,6 +52,7 @@ export function showLog(scene) {
 }
 
 export function showInvariants(scene) {
+  if (!isStale(byId("invariants"), scene.invariants)) return;
   byId("invariants").replaceChildren(...scene.invariants.map(({ title, broken }) =>
     html("li", broken ? { class: "broken", title: broken } : {}, broken ? `✕ BROKEN: ${title}` : `✓ ${title}`)));
 }
