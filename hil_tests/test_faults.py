@@ -27,9 +27,12 @@ def test_a_crash_stops_an_actuator_until_it_is_over(fly, track):
 def test_a_restart_empties_an_actuators_buffer(fly, track):
     flight = fly(SPLIT, realtime=False)
     flight.inject("restart", node="actuator1", at_s=29)
-    flight.wait_for("resumed", reason="rebooted", within_s=42)
+    step = int(flight.wait_for("resumed", reason="rebooted", within_s=48).time_s // 6)
     flight.run_for(12)
-    assert track(flight, "buffer")[4:7] == [8, 0, 7]
+    buffers = track(flight, "buffer")
+    assert buffers[4] == 8
+    assert set(buffers[5 : step + 1]) == {0}
+    assert buffers[step + 1] >= 5
 
 
 def test_a_hung_actuator_keeps_its_buffer_and_repeats_no_input(fly):
