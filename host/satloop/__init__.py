@@ -1,7 +1,7 @@
 """Hardware-in-the-loop toolkit for networked satellite control.
 
-The names below are the public API, which docs/api.md describes. Every submodule is internal.
-They are imported on first use, so that `satloop --help` and the pytest plugin cost nothing.
+The public API is the names below and `satloop.decentralized`; docs/api.md describes it. They are
+imported on first use, so that `satloop --help` and the pytest plugin cost nothing.
 """
 
 import importlib

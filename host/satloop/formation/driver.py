@@ -13,6 +13,7 @@ from satloop.links.commands import Message, Reply, command, parse_reply, set_up
 from satloop_protocol import ProtocolError
 
 _MAX_STEPS_AT_ONCE = 10_000
+_BATCH_BYTES = 600  # a board's heap may have no longer stretch free
 
 Exchanges = list[tuple[bytes, bytes]]  # commands, each with its reply
 
@@ -105,11 +106,11 @@ class Driver(ABC):
 
     @staticmethod
     def _take_inputs(member: Member) -> list[Message]:
-        """As many as surely fit one command: a radio frame is at most half of that."""
+        """The next inputs that go into one command: at least one."""
         size = 0
         for count, message in enumerate(member.inputs):
             size += 48 + (len(message[1]) if type(message[1]) is bytes else 0)
-            if size > 1200 and count:
+            if size > _BATCH_BYTES and count:
                 taken, member.inputs = member.inputs[:count], member.inputs[count:]
                 return taken
         taken, member.inputs = member.inputs, []
