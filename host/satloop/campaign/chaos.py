@@ -44,7 +44,7 @@ def _settings(draws: random.Random, period_s: float) -> Table:
     return {
         "control.detection": draws.choice(["buffer", "beacon"]),
         "radio.loss_model": draws.choice(["blackout", "bernoulli", "gilbert-elliott"]),
-        "radio.jitter_s": round(draws.choice([0, 0, 0.002, 0.02]) * period_s, 6),
+        "radio.jitter_s": round(draws.choice([0, 0, 0.002, 0.02]) * min(period_s, 60), 6),
         "radio.duplicate": draws.choice([0, 0, 0.1]),
         "radio.reorder": draws.choice([0, 0, 0.02, 0.1]),
     }
@@ -126,10 +126,11 @@ class _Storm:
         return chosen
 
     def _retarget(self, name: str, offset_m: list[float]) -> Table:
-        """Along the track, for a satellite that holds a point there. One that circles is pushed."""
+        """Along the track, for a satellite that holds one point there. Any other is pushed."""
         satellite = self._scenario.satellite[self._scenario.satellite_names.index(name)]
         radial, along, normal = satellite.reference_m
-        if radial or normal or satellite.reference_mps:
+        moves = any((f.kind, f.satellite) == ("retarget", name) for f in self._scenario.fault)
+        if radial or normal or satellite.reference_mps or moves:
             return {"kind": "push", "satellite": name, "offset_m": offset_m}
         moved_m = max(-1e5, min(1e5, round(along + offset_m[1], 6)))
         return {"satellite": name, "reference_m": [0, moved_m, 0]}

@@ -8,6 +8,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from pathlib import Path
 
+from satloop import interrupts
 from satloop.campaign.outcome import CRASH, HANG, Outcome, Verdict, Violation
 from satloop.campaign.plan import Plan
 from satloop.campaign.shrink import shrink
@@ -45,10 +46,11 @@ class Crew:
         with self._lock:
             self._closed = True
             idle, busy, self._idle = self._idle, list(self._busy), []
-        for worker in busy:
-            worker.interrupt()
-        for worker in idle:
-            worker.close()
+        with interrupts.deferred():
+            for worker in busy:
+                worker.interrupt()
+            for worker in idle:
+                worker.close()
 
     def _fly_in_lockstep(self, scenario: FormationScenario, until_check: str) -> Verdict:
         rig = self._plan.rig.model_copy(update={"realtime": None})

@@ -1,9 +1,8 @@
 """What a formation can still be expected to do at the end of a run, whatever befell it before."""
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
-from satloop.control.tables import hcw_model
+from satloop.control.tables import hcw_model, solve_riccati
 from satloop.formation import provisioning
 from satloop.orbits import hcw
 from satloop.radio.medium import Medium
@@ -24,7 +23,7 @@ def expectations(scenario: FormationScenario, own: Expect) -> Expect:
     """Of a scenario that ends in a calm. `own` is what it expected without chaos."""
     if not _can_heal(scenario):
         return Expect()
-    if own.final_error_m is None:
+    if own.final_error_m is None or scenario.control.rules:  # a user's law settles as it likes
         return Expect(controlled=True)
     return Expect(controlled=True, final_error_m=own.final_error_m + _unsettled_m(scenario))
 
@@ -85,7 +84,7 @@ def _unsettled_m(scenario: FormationScenario) -> float:
     control = scenario.control
     a, b = hcw_model(scenario.orbit.semi_major_axis_km, control.period_s)
     r = np.diag(control.input_weights)
-    p = solve_discrete_are(a, b, np.diag(control.state_weights), r)
+    p = solve_riccati(a, b, np.diag(control.state_weights), r)
     closed_loop = a - b @ np.linalg.solve(r + b.T @ p @ b, b.T @ p @ a)
     periods = calm_periods(scenario) - control.recovery_periods
     reach_m = control.max_acceleration_mps2 * (periods * control.period_s) ** 2 / 4

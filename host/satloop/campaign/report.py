@@ -19,6 +19,7 @@ Figure = dict[str, Any]
 
 _MAX_FAILURES = 50
 _BINS = 40
+_SYMBOLS = ("circle-open", "x-thin-open", "square-open", "cross-thin-open")  # seen where they meet
 _LOGARITHMIC = ("handover_periods", "final_error_m")
 _NOTES = {
     "handover_periods": "From detection until the actuator accepts the winner's first plan.",
@@ -109,6 +110,7 @@ def curves(plan: Plan, points: Sequence[Mapping[str, Any]], name: str) -> Figure
                 "name": label(describe(others)),
                 "mode": "lines+markers" if numeric else "markers",
                 "line": {"dash": DASHES[line % len(DASHES)]},
+                "marker": {"symbol": _SYMBOLS[line % len(_SYMBOLS)], "size": 9},
             }
         )
     layout = {

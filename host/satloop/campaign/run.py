@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from satloop import cluster
 from satloop.campaign import pools
 from satloop.campaign.failures import Failure, folder_of
-from satloop.campaign.journal import PLAN, Journal
+from satloop.campaign.journal import PLAN, RUNS, Journal, holds_campaign
 from satloop.campaign.junit import write_junit
 from satloop.campaign.plan import Plan, Sweep, check_size, parse_sweep
 from satloop.campaign.report import write_report
@@ -76,14 +76,16 @@ def run_campaign(
     jobs = _jobs(plan, jobs, scheduler)
     if not 1 <= timeout_s <= 86_400:
         raise InputError(f"--timeout {timeout_s:g}: give a time from 1 to 86400 seconds")
+    fresh = not holds_campaign(Path(out))
     with contextlib.closing(Journal.claim(Path(out), plan)) as journal:
         resumed = journal.finished
         try:
             _fly(journal, jobs, scheduler, timeout_s, progress or (lambda *_: None))
         except SatloopError:
-            if not journal.finished:  # so that the mended command finds the folder free
+            if fresh and not journal.finished:  # so that the mended command finds the folder free
                 shutil.rmtree(journal.folder / "failed", ignore_errors=True)
-                (journal.folder / PLAN).unlink(missing_ok=True)
+                for name in (PLAN, RUNS):
+                    (journal.folder / name).unlink(missing_ok=True)
             raise
         tally = Tally(journal)
         summary = tally.summary()

@@ -90,8 +90,8 @@ class Worker:
             self._receive(_START_DEADLINE_S)
         except (EOFError, OSError, WorkerHung):
             words = self._last_words()
-            if (self._process.returncode or 0) < 0:
-                raise WorkerDied(words) from None
+            if self._process.returncode is not None and self._process.returncode <= 0:
+                raise WorkerDied(words) from None  # by a signal, and so from outside
             raise EquipmentError(
                 f"a worker did not start ({words}); check the installation with `satloop doctor`"
             ) from None

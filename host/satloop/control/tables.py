@@ -115,7 +115,7 @@ def _tabulate(
     a: Matrix, b: Matrix, q: Matrix, r: Matrix, max_acceleration_mps2: float, limits: list[Matrix]
 ) -> Matrix:
     """The tables in the order of `satloop_node.mpc.layout`."""
-    p = _riccati(a, b, q, r)
+    p = solve_riccati(a, b, q, r)
     input_hessian = r + b.T @ p @ b
     gain = -np.linalg.solve(input_hessian, b.T @ p @ a)
     if not np.abs(np.linalg.eigvals(a + b @ gain)).max() < 1:
@@ -142,7 +142,7 @@ def _tabulate(
     )
 
 
-def _riccati(a: Matrix, b: Matrix, q: Matrix, r: Matrix) -> Matrix:
+def solve_riccati(a: Matrix, b: Matrix, q: Matrix, r: Matrix) -> Matrix:
     """The discrete Riccati equation by doubling, which weights far apart do not upset."""
     reach = b @ np.linalg.solve(r, b.T)
     p = q
