@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from satloop_protocol.messages import Message
 
 _WINDOW = 24  # sequence numbers remembered for each origin; the mask stays a small int
+_NEAR = 256  # a sequence number that jumps by more tells of a reboot
 
 
 class _Peer:
@@ -17,6 +18,7 @@ class _Peer:
         self.seen = 0  # bit i: we have had frame newest - i
         self.hops = 0
         self.heard_ms = 0
+        self.settled_ms = 0  # until then, no second reboot is believed
 
 
 class Relay:
@@ -74,6 +76,7 @@ class Relay:
             return origin, []
         peer = self._peers.get(origin) or _Peer()
         behind = (peer.newest - sequence) & 0xFFFF
+        ahead = 0x10000 - behind
         recent = peer.seen and self.now_ms - peer.heard_ms < 4 * self._settings.period_ms
         messages: list[Message] = []
         if recent and behind < _WINDOW:
@@ -85,9 +88,14 @@ class Relay:
                 peer.hops = relays + 1
             else:
                 return origin, messages
+        elif recent and (behind < _NEAR or (ahead > _NEAR and self.now_ms < peer.settled_ms)):
+            # Late, or from before its origin's reboot. Taken for new, it and the frames of the
+            # present would wipe each other's window, and every echo of either would flood again.
+            return origin, messages
         else:
             messages = radio.unpack(frame)
-            ahead = 0x10000 - behind
+            if recent and ahead > _NEAR:
+                peer.settled_ms = self.now_ms + 2 * self._settings.period_ms
             kept = peer.seen & ((1 << _WINDOW - ahead) - 1) if recent and ahead < _WINDOW else 0
             peer.seen = (kept << ahead if kept else 0) | 1
             peer.newest = sequence
