@@ -50,3 +50,18 @@ def test_a_bad_frame_is_counted_and_the_next_is_relayed(bench, bad):
     node.tell([m.RADIO, bad], frame(1))
     assert node.rejected() == 1
     assert relayed(node) == [(1, 1)]
+
+
+@pytest.mark.parametrize("rebooted", [5000, 56681])
+def test_late_frames_from_before_a_reboot_do_not_make_echoes_new_again(bench, rebooted):
+    node = bench("io3")
+    for sequence in (37, rebooted, 37, rebooted, 36, rebooted + 1):
+        node.tell(frame(sequence))
+    assert relayed(node) == [(37, 1), (rebooted, 1), (rebooted + 1, 1)]
+
+
+def test_a_frame_too_late_for_the_window_is_dropped(bench):
+    node = bench("io3")
+    for sequence in (100, 50, 100, 101):
+        node.tell(frame(sequence))
+    assert relayed(node) == [(100, 1), (101, 1)]

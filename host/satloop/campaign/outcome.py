@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from satloop.scenario import FormationScenario
+from satloop.scenario import Fault, FormationScenario
 
 # Checks of our own, for a run that gave no summary.
 CRASH = "crash"
@@ -53,6 +53,7 @@ class Verdict(BaseModel):
 
     violations: list[Violation]
     figures: Figures | None = None  # None if the run crashed or hung
+    struck: list[Fault] = Field(default=[], exclude=True)  # each with the time at which it did
 
 
 class Outcome(Verdict):

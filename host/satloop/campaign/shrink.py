@@ -1,17 +1,19 @@
 """Cut a failed scenario down to the few faults that make it fail in the same way."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
 from satloop.campaign.healing import expectations
 from satloop.campaign.outcome import Verdict, Violation
-from satloop.scenario import FormationScenario
+from satloop.scenario import Fault, FormationScenario
 from satloop.scenario.formation import Expect
 
 # Flies a scenario, at least until the named check fails.
 Fly = Callable[[FormationScenario, str], Verdict]
 
 _MAX_TRIES = 120
+_SMALL = 3  # faults
 _RADIO_NOISE = ("jitter_s", "duplicate", "reorder", "loss")
 # Taking any fault away would fail these too, so there it is the very message that must recur.
 _EXACT = ("expect.handovers", "expect.controllers")
@@ -27,14 +29,12 @@ def shrink(
     search = _Search(scenario, violation, fly, calm_expect)
     if not search.keep():
         return None
-    while True:
-        before = search.best
-        if not search.at_the_end:
-            # First, since with a quiet radio one fault's removal does not shift every later draw.
-            search.quieten_radio()
-        search.drop_faults()
-        if search.best is before:
-            return search.best
+    search.minimise()
+    # A fault may be there only to supply the event that another counts. Times need no such help.
+    triggered = search.best
+    if len(triggered.fault) > 2 and search.time_faults():
+        search.minimise()
+    return min(triggered, search.best, key=lambda each: len(each.fault))
 
 
 class _Search:
@@ -48,13 +48,35 @@ class _Search:
         self._fly = fly
         self._calm_expect = calm_expect
         self._tries = 0
+        self._struck: list[Fault] = []
 
-    def quieten_radio(self) -> None:
+    def minimise(self) -> None:
+        before = None
+        while self.best is not before:
+            before = self.best
+            if not self.at_the_end:
+                # First, as on a quiet radio one fault's removal does not shift every later draw.
+                self._quieten_radio()
+            self._drop_faults()
+            if self.best is before:
+                self._drop_a_pair()
+
+    def time_faults(self) -> bool:
+        """Put each fault that an event set off at the instant after that event."""
+        timed = [
+            fault
+            if fault in self.best.fault
+            else fault.model_copy(update={"at_s": round((fault.at_s or 0) + 1e-6, 6)})
+            for fault in self._struck
+        ]
+        return any(fault.on for fault in self.best.fault) and self.keep(fault=timed)
+
+    def _quieten_radio(self) -> None:
         for key in _RADIO_NOISE:
             if getattr(self.best.radio, key):
                 self.keep(radio=self.best.radio.model_copy(update={key: 0.0}))
 
-    def drop_faults(self) -> None:
+    def _drop_faults(self) -> None:
         """Halves, then quarters, and so on down to single faults (Zeller's delta debugging)."""
         size = len(self.best.fault)
         while size:
@@ -62,6 +84,14 @@ class _Search:
             for start in reversed(range(0, len(self.best.fault), size)):
                 self.keep(fault=self.best.fault[:start] + self.best.fault[start + size :])
             size *= size > 1
+
+    def _drop_a_pair(self) -> None:
+        """Two may be needed only for each other, as when one puts off what the other hastens."""
+        faults = self.best.fault
+        if len(faults) > _SMALL:
+            for pair in itertools.combinations(range(len(faults)), 2):
+                if self.keep(fault=[each for i, each in enumerate(faults) if i not in pair]):
+                    return
 
     def keep(self, **changes: Any) -> bool:
         """Make the changes, if the scenario still fails with them."""
@@ -73,7 +103,8 @@ class _Search:
             tried = tried.model_copy(update={"expect": Expect()})
         elif self._calm_expect:
             tried = tried.model_copy(update={"expect": expectations(tried, self._calm_expect)})
-        found = next(filter(self._is_same, self._fly(tried, self._sought.check).violations), None)
+        verdict = self._fly(tried, self._sought.check)
+        found = next(filter(self._is_same, verdict.violations), None)
         if found is None:
             return False
         if found.time_s is not None and not self.at_the_end:
@@ -81,7 +112,7 @@ class _Search:
             end_s = min(self._duration_s, round((found.time_s // period_s + 2) * period_s, 3))
             begun = [fault for fault in tried.fault if (fault.at_s or 0) <= found.time_s + 1e-3]
             tried = tried.model_copy(update={"duration_s": end_s, "fault": begun})
-        self.best = tried
+        self.best, self._struck = tried, verdict.struck
         return True
 
     def _is_same(self, found: Violation) -> bool:

@@ -11,7 +11,7 @@ from satloop.errors import SatloopError
 from satloop.formation.events import Event
 from satloop.formation.simulation import Simulation
 from satloop.links import Rig
-from satloop.scenario import FormationScenario
+from satloop.scenario import Fault, FormationScenario
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,19 @@ class Trial:
     def _fly(self, alive: Callable[[], None]) -> Verdict:
         period_s = self.scenario.control.period_s
         stride_s = min(period_s, self.rig.realtime or period_s)
+        struck: list[Event] = []
         with Simulation(self.scenario, rig=self.rig, out=self.record) as simulation:
+            simulation.listen(lambda event: struck.extend([event] * (event.kind == "fault")))
             while not simulation.finished:
                 if simulation.run_until(simulation.time_s + stride_s, self._is_sought):
                     break
                 alive()
             summary = simulation.finish()
-        return Verdict(violations=summary["violations"], figures=Figures.of(summary, period_s))
+        return Verdict(
+            violations=summary["violations"],
+            figures=Figures.of(summary, period_s),
+            struck=[Fault(**event.details) for event in struck],
+        )
 
     def _is_sought(self, event: Event) -> bool:
         return event.kind == "violation" and event.details["check"] == self.until_check

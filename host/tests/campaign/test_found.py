@@ -1,16 +1,31 @@
-"""Fault schedules that once broke an invariant. Each is laid over `failover`."""
+"""Fault schedules that once broke the firmware, cut down to their causes."""
 
-import tomllib
-from pathlib import Path
-
-import pytest
-
-from satloop import load_scenario, run
-
-FOUND = sorted(Path(__file__).with_name("found").glob("*.toml"))
+from satloop import Simulation, load_scenario, run
+from satloop.formation.simulation import engine_of
 
 
-@pytest.mark.parametrize("path", FOUND, ids=lambda path: path.stem)
-def test_it_breaks_nothing_now(path):
-    settings = {"duration_s": 120, "expect": {}, **tomllib.loads(path.read_text())}
-    assert run(load_scenario("failover", settings)).summary["violations"] == []
+def test_an_actuator_that_reboots_with_its_clock_ahead_commands_no_step_twice():
+    faults = [
+        {"kind": "clock-drift", "at_s": 0, "node": "io3", "drift_ppm": 20_000},
+        {"kind": "restart", "at_s": 23.9, "node": "io3"},
+    ]
+    scenario = load_scenario("failover", {"duration_s": 60, "expect": {}, "fault": faults})
+    assert run(scenario).summary["violations"] == []
+
+
+def test_a_reboot_among_late_frames_sets_off_no_broadcast_storm():
+    """From chaos on `swarm`, seed 27."""
+    faults = [
+        {"kind": "crash", "at_s": 150, "node": "ctrl3"},
+        {"kind": "restart", "on": "awarded", "node": "@actuator"},
+    ]
+    settings = {"seed": 27, "duration_s": 240, "expect": {}, "fault": faults}
+    settings |= {"control.detection": "beacon", "radio.jitter_s": 0.12, "radio.reorder": 0.1}
+    with Simulation(load_scenario("swarm", settings)) as simulation:
+        while not simulation.finished:
+            simulation.run_until(simulation.time_s + 0.05)
+            # The whole run takes about 2,000; the storm passed any bound within a period.
+            assert engine_of(simulation).medium.frames_sent < 5000
+        summary = simulation.finish()
+    assert summary["violations"] == []
+    assert summary["satellites"]["sat3"]["controller"]
