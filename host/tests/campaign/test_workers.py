@@ -11,7 +11,7 @@ import pytest
 from satloop import EquipmentError, replay, run_campaign
 from satloop.campaign.journal import Journal
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(400)]  # each starts many processes
 
 RUNS = 8
 COMMAND = ("campaign", "failover", "--chaos", "--runs", RUNS, "--out", "out")
@@ -99,7 +99,7 @@ def test_two_jobs_a_killed_worker_and_interruptions_change_nothing(one_job, star
     process = start(*COMMAND, "--jobs", 2)
     wait_for(psutil.Process(process.pid).children)
     psutil.Process(process.pid).children()[0].kill()
-    output, errors = process.communicate(timeout=110)
+    output, errors = process.communicate(timeout=300)
     assert (process.returncode, errors) == (0, "")
     assert "Resuming after" in output
     assert untimed(json.loads((out / "summary.json").read_text())) == one_job

@@ -1,0 +1,106 @@
+"""How many runs a campaign flies, how it scales with jobs and with runs, and the starvation curve.
+
+    python benchmarks/campaign.py [speed] [memory] [starvation]
+
+Exits with 1 if a target is missed. `starvation` needs `chromium`, and redraws the picture in docs/.
+"""
+
+import contextlib
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+RUNS = 200
+RUNS_A_MINUTE_TARGET = 60
+SPEED_UP_TARGET = 1.7
+GROWTH_LIMIT = 1.1
+STARVATION = (
+    "--runs 20 --set duration_s=600 --set expect={} --set control.reserve=2 "
+    "--set control.margin=20 --sweep radio.loss=0,0.1,0.2,0.3,0.4,0.5,0.6,0.7,0.8,0.9 "
+    "--sweep control.horizon=fixed,adaptive --sweep control.detection=buffer,beacon"
+)
+PICTURE = Path(__file__).parent.parent / "docs" / "images" / "starvation.png"
+
+
+def campaign(options: str, out: Path) -> dict[str, Any]:
+    """Runs the command. Returns its summary, with its whole time and its processes' peaks."""
+    command = [sys.executable, "-m", "satloop", "campaign", "failover", "--out", str(out)]
+    started, cpu_s = time.perf_counter(), children_cpu_s()
+    peak_mib = {"campaign": 0.0, "worker": 0.0}
+    with psutil.Popen(command + options.split(), stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                for each in (process, *process.children()):
+                    role = "campaign" if each is process else "worker"
+                    peak_mib[role] = max(peak_mib[role], each.memory_info().rss / 2**20)
+            time.sleep(0.1)
+    if not (out / "summary.json").exists():
+        raise SystemExit("the campaign did not finish")
+    spent = {"wall_s": time.perf_counter() - started, "cpu_s": children_cpu_s() - cpu_s}
+    return dict(json.loads((out / "summary.json").read_text()), peak_mib=peak_mib, **spent)
+
+
+def children_cpu_s() -> float:
+    times = psutil.Process().cpu_times()
+    return float(times.children_user + times.children_system)
+
+
+def speed(scratch: Path) -> bool:
+    campaign("--runs 1", scratch / "warm")  # compiles the kernels, if they are not cached
+    rates = []
+    for jobs in (1, 2):
+        found = campaign(f"--runs {RUNS} --jobs {jobs}", scratch / f"jobs-{jobs}")
+        rates.append(60 * RUNS / found["wall_s"])
+        print(
+            f"{jobs} job(s): {rates[-1]:.0f} runs a minute, start-up included; "
+            f"{found['cpu_s'] / RUNS:.2f} s of CPU a run; {len(found['failed'])} failed"
+        )
+    print(f"two jobs are {rates[1] / rates[0]:.2f} times as fast as one")
+    return rates[1] >= RUNS_A_MINUTE_TARGET and rates[1] >= SPEED_UP_TARGET * rates[0]
+
+
+def memory(scratch: Path) -> bool:
+    """Short runs, each with its handover: what could pile up does so once a run."""
+    short = "--set duration_s=120 --set fault.0.at_s=6 --set expect={} --jobs 1"
+    peaks = []
+    for runs in (RUNS // 2, 5 * RUNS):
+        peaks.append(campaign(f"--runs {runs} {short}", scratch / f"runs-{runs}")["peak_mib"])
+        print(f"{runs} runs:", ", ".join(f"{k} {mib:.0f} MiB" for k, mib in peaks[-1].items()))
+    return all(peaks[1][role] <= GROWTH_LIMIT * peaks[0][role] for role in peaks[0])
+
+
+def starvation(scratch: Path) -> bool:
+    from playwright.sync_api import sync_playwright
+
+    summary = campaign(STARVATION, scratch / "curve")
+    points = summary["points"]
+    heads = [", ".join([*point["settings"].values()][1:]) for point in points[:4]]
+    print("| Loss |", " | ".join(heads), "|\n" + "|---" * 5 + "|")
+    for row in range(0, len(points), 4):
+        cells = [
+            f"{point['empty_periods']['mean']:.1f} ({point['starved_share']['mean']:.0%})"
+            for point in points[row : row + 4]
+        ]
+        print(f"| {points[row]['settings']['radio.loss']:.0%} |", " | ".join(cells), "|")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 860, "height": 600})
+        page.goto((scratch / "curve" / "report.html").as_uri())
+        page.locator("h2:has-text('Empty periods') ~ .figure").screenshot(path=PICTURE)
+    return bool(summary["passed"])
+
+
+if __name__ == "__main__":
+    parts = {"speed": speed, "memory": memory, "starvation": starvation}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        raise SystemExit(f"{unknown.pop()}: choose from {', '.join(parts)}")
+    with tempfile.TemporaryDirectory() as folder:
+        met = [parts[name](Path(folder)) for name in sys.argv[1:] or ("speed", "memory")]
+    sys.exit(0 if all(met) else 1)
