@@ -15,9 +15,9 @@ test: .venv/.tests
 
 # What `test` leaves out. It needs Chromium, and the emulator from `satloop emulate --install`.
 test-all: test
-	$(PYTEST) -m "board or slow"
-	$(PYTEST) hil_tests -m "not board and not slow" --satloop-target micropython
-	$(PYTEST) hil_tests -m core --satloop-target stm32-qemu
+	$(PYTEST) -m "board or slow" --timeout 600
+	$(PYTEST) hil_tests -m "not board and not slow" --satloop-target=micropython --timeout 600
+	$(PYTEST) hil_tests -m core --satloop-target=stm32-qemu --timeout 600
 
 lint: .venv/.lints
 	$(BIN)/ruff check .
@@ -29,6 +29,7 @@ lint: .venv/.lints
 bench: .venv/.tests
 	$(BIN)/python benchmarks/solver.py
 	$(BIN)/python benchmarks/formation.py
+	$(BIN)/python benchmarks/gains.py scale
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "satloop needs Python 3.11 or later: make PYTHON=python3.11")'

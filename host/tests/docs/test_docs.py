@@ -73,10 +73,13 @@ def test_the_api_page_lists_each_public_name_with_its_arguments():
 @pytest.mark.timeout(400)
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh")], ids=lambda page: page.name)
 def test_the_commands_run_as_they_stand(page, tmp_path):
+    script = "\n".join(f"({block})" for block in blocks(page, "sh"))
+    # A developer's bench may be plugged in: such a block is to be marked `console`, and not run.
+    assert not re.search(r"/dev/|://|id:|sudo|scp|pip|flash|mpremote|emulate|boards", script)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
-        ["bash", "-ex", "-c", "\n".join(blocks(page, "sh"))],
+        ["bash", "-ex", "-c", script],
         cwd=tmp_path,
         env={**os.environ, "PATH": path},
         capture_output=True,
