@@ -145,7 +145,7 @@ def _histogram(name: str, tally: Tally) -> Figure:
         "height": 260,
         "xaxis": {
             "title": {"text": tables.TITLES[name]},
-            "type": "log" if logarithmic else "linear",
+            **({"type": "log", "dtick": "D2"} if logarithmic else {}),  # ticks at 1, 2 and 5
             "minorloglabels": "complete",
         },
         "yaxis": {"title": {"text": "Handovers" if name == "handover_periods" else "Runs"}},
