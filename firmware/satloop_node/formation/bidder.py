@@ -91,6 +91,9 @@ class Bidder:
 
     def _take(self, actuator: int, award: "Message") -> "Task | None":
         _, satellite, epoch, _, bid, runner_up, releases, step, horizon, state, inputs = award
+        now_ms = self._relay.now_ms
+        if step > 2 * self._clock.step_at(now_ms) + m.MAX_HORIZON:  # more than any drift explains
+            raise ProtocolError("bad field")
         state = None if state is None else finite_floats(state, 6)
         self._check_inputs(inputs.value)
         controller = self._controller
@@ -102,7 +105,6 @@ class Bidder:
         if released:
             self._give_up(released)
             self._resign(released.satellite, released.actuator, released.epoch, m.RELEASED)
-        now_ms = self._relay.now_ms
         own_time = self._settings.node in (self._settings.sensor, self._settings.actuator)
         if not own_time and abs(self._clock.step_at(now_ms) - step) > 2:
             self._clock.set(step, now_ms)  # with no task, we had no stamps to steer by

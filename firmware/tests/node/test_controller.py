@@ -159,3 +159,12 @@ def test_a_deposed_controller_frees_its_load_and_an_echo_of_its_award_does_not_b
     node.hear(2, [m.REVOKE, 2, 200])
     node.hear(2, award(2))
     assert node.all(m.TASKS)[-1][1:3] == [bytes([1]), 500_000]
+
+
+def test_an_award_from_the_far_future_is_counted_and_not_taken(bench):
+    node = bench("node2")
+    absurd = award(2)
+    absurd[7] = 2**40 - 1
+    node.hear(2, absurd)
+    node.run_until(2 * PERIOD)
+    assert (tasks(node), node.rejected()) == ([1], 1)
