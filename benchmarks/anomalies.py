@@ -16,7 +16,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import satloop
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.scenario import FormationScenario
 
 PERIOD_S = 6
 FAULTS: dict[str, tuple[str, dict[str, Any]]] = {

@@ -29,10 +29,10 @@ from satloop import Simulation
 from satloop.boards.emulator import flashed_emulator, flashed_filesystem
 from satloop.boards.fat import Volume
 from satloop.errors import EquipmentError
-from satloop.formation import fit
-from satloop.formation.loading import load_formation, stored_formation
-from satloop.formation.provisioning import Design
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.design import board_fit as fit
+from satloop.formation.design.provisioning import Design
+from satloop.formation.spec.loading import load_formation, stored_formation
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.formation.summary import line_counters
 from satloop.image.build import build_image
 
@@ -191,7 +191,7 @@ def measure_table(frozen: bool) -> dict[str, int]:
 def write_table() -> None:
     tables = {kind: measure_table(frozen) for kind, frozen in KINDS.items()}
     heading = (
-        "# Bytes of heap that each part of the firmware takes at the least; see formation/fit.py.\n"
+        "# Bytes of heap that each part of the firmware takes at the least; see board_fit.py.\n"
         "# `python benchmarks/board_memory.py --measure` writes this file.\n\n"
     )
     fit.TABLE.write_text(heading + tomli_w.dumps(tables))

@@ -12,7 +12,7 @@ from typing import Any
 from satloop import Simulation, load_scenario
 from satloop.boards.emulator import Emulator, flashed_emulator
 from satloop.errors import EquipmentError
-from satloop.formation.events import Event
+from satloop.formation.harness.events import Event
 
 HORIZON_40 = {"control.margin": 14}
 SPEED = 30

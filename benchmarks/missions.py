@@ -17,8 +17,8 @@ import cvxpy
 import numpy as np
 
 import satloop
-from satloop.formation.scenario import FormationScenario
 from satloop.formation.simulation import engine_of
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.orbits import hcw
 
 MOST_ORBITS = 40

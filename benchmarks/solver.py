@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from satloop.formation.tables import build_tables
+from satloop.formation.design.mpc_tables import build_tables
 from satloop_node.mpc import Solver, create_solver
 
 ROOT = Path(__file__).resolve().parent.parent

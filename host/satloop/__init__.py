@@ -12,7 +12,7 @@ from satloop_node import __version__
 
 if TYPE_CHECKING:
     from satloop.campaign.run import run_campaign
-    from satloop.formation.events import Event
+    from satloop.formation.harness.events import Event
     from satloop.formation.simulation import Simulation
     from satloop.formation.solve import solve
     from satloop.postmortem.replay import replay
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from satloop.runs.loading import load_scenario
 
 _HOMES = {
-    "Event": "formation.events",
+    "Event": "formation.harness.events",
     "Result": "runs.flying",
     "Simulation": "formation.simulation",
     "load_scenario": "runs.loading",

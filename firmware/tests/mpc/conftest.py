@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from satloop.formation.tables import build_tables
+from satloop.formation.design.mpc_tables import build_tables
 from satloop_node.mpc import create_solver
 
 

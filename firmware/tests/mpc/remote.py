@@ -7,7 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import satloop_node.mpc
-from satloop.formation.tables import build_tables
+from satloop.formation.design.mpc_tables import build_tables
 
 PROBE = Path(__file__).with_name("probe.py")
 PACKAGE = Path(satloop_node.mpc.__path__[0])

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from satloop.formation.tables import build_tables
+from satloop.formation.design.mpc_tables import build_tables
 from satloop_node.mpc import create_solver
 
 KERNELS = ["plain", "numba"]

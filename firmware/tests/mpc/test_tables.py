@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from satloop.errors import InputError
-from satloop.formation.tables import build_tables
+from satloop.formation.design.mpc_tables import build_tables
 from satloop.orbits.hcw import hcw_model
 
 

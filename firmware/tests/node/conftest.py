@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from satloop import load_scenario
-from satloop.formation import provisioning
+from satloop.formation.design import provisioning
 from satloop.links.commands import command, parse_reply
 from satloop.orbits import hcw
 from satloop_node.runtime import Runtime

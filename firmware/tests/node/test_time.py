@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from satloop.formation.provisioning import turn
+from satloop.formation.design.provisioning import turn
 from satloop.orbits import hcw
 from satloop_node.formation.clock import MissionClock
 from satloop_node.formation.motion import reference_at

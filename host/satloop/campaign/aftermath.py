@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from satloop.formation import cpu
-from satloop.formation.faults import PLACEHOLDERS, Fault
-from satloop.formation.network import cuts, medium_of
-from satloop.formation.scenario import FormationScenario
-from satloop.formation.world import first_references
+from satloop.formation.design import cpu
+from satloop.formation.physics.radio import cuts, medium_of
+from satloop.formation.physics.world import first_references
+from satloop.formation.spec.faults import PLACEHOLDERS, Fault
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.orbits import hcw
 
 _INSTANT = ("restart", "push", "retarget", "radio")

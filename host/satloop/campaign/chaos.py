@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection
 
 from satloop.campaign.formations import Table, unpinned
 from satloop.campaign.healing import calm_periods, with_calm
-from satloop.formation.faults import KEYS
-from satloop.formation.loading import load_formation
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.faults import KEYS
+from satloop.formation.spec.loading import load_formation
+from satloop.formation.spec.scenario import FormationScenario
 
 _SHORTEST_STORM_PERIODS = 80
 # What can move a satellite is brief, so that the formation stays within radio range.

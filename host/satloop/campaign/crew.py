@@ -15,7 +15,7 @@ from satloop.campaign.plan import Plan
 from satloop.campaign.shrink import shrink
 from satloop.campaign.trial import Trial
 from satloop.campaign.worker import Worker, WorkerDied, WorkerHung
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.scenario import FormationScenario
 
 
 class Crew:

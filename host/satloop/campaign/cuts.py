@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from satloop.formation.faults import Fault
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.faults import Fault
+from satloop.formation.spec.scenario import FormationScenario
 
 
 def smaller(scenario: FormationScenario) -> Iterator[dict[str, Any]]:

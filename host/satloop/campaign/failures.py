@@ -10,8 +10,8 @@ from satloop.campaign.plan import Plan, describe
 from satloop.campaign.tables import run_title
 from satloop.errors import InputError
 from satloop.files import write_atomically
-from satloop.formation.faults import Fault
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.faults import Fault
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.rigs.rig import Rig
 
 WHOLE = "scenario.toml"

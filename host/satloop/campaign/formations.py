@@ -5,9 +5,9 @@ import random
 from collections.abc import Collection
 from typing import Any
 
-from satloop.formation.loading import load_formation
-from satloop.formation.network import budget_of
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.physics.radio import budget_of
+from satloop.formation.spec.loading import load_formation
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.orbits import hcw
 
 Table = dict[str, Any]

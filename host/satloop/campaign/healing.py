@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from satloop.campaign import aftermath
-from satloop.formation.provisioning import NEAR
-from satloop.formation.riccati import lqr
-from satloop.formation.scenario import FormationScenario
-from satloop.formation.sections import Expect
+from satloop.formation.design.provisioning import NEAR
+from satloop.formation.design.riccati import lqr
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.formation.spec.sections import Expect
 from satloop.orbits.hcw import hcw_model
 
 

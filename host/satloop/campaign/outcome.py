@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from satloop.campaign.healing import Eased
-from satloop.formation.faults import Fault
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.faults import Fault
+from satloop.formation.spec.scenario import FormationScenario
 
 # Checks of our own, for a run that gave no summary.
 CRASH = "crash"

@@ -14,10 +14,11 @@ from satloop.errors import InputError
 from satloop.files.names import as_text
 from satloop.files.overrides import parse_value
 from satloop.files.scenarios import to_document
-from satloop.formation import provisioning, released
-from satloop.formation.loading import load_formation
-from satloop.formation.modules import modules_of
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.design import provisioning
+from satloop.formation.spec import released
+from satloop.formation.spec.loading import load_formation
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.formation.spec.user_modules import modules_of
 from satloop.rigs.rig import Rig
 from satloop.rigs.targets import BUILT_IN_TARGETS, check_target
 from satloop_node import __version__

@@ -17,7 +17,7 @@ from satloop.campaign.report import write_report
 from satloop.campaign.tally import Tally
 from satloop.errors import InputError, SatloopError
 from satloop.files.overrides import Overrides, parse_overrides
-from satloop.formation.loading import load_formation
+from satloop.formation.spec.loading import load_formation
 from satloop.record import write_summary
 from satloop.rigs.rig import Rig, Targets, load_rig
 from satloop.runs.flying import Result

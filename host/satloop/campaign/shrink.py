@@ -7,9 +7,9 @@ from typing import Any
 from satloop.campaign.cuts import smaller
 from satloop.campaign.healing import expectations
 from satloop.campaign.outcome import Verdict, Violation
-from satloop.formation.faults import Fault
-from satloop.formation.scenario import FormationScenario
-from satloop.formation.sections import Expect
+from satloop.formation.spec.faults import Fault
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.formation.spec.sections import Expect
 
 # Flies a scenario, at least until the named check fails.
 Fly = Callable[[FormationScenario, str], Verdict]

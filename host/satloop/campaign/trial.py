@@ -8,10 +8,10 @@ from pathlib import Path
 
 from satloop.campaign.outcome import CRASH, Figures, Verdict, Violation
 from satloop.errors import SatloopError
-from satloop.formation.events import Event
-from satloop.formation.faults import Fault
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.harness.events import Event
 from satloop.formation.simulation import Simulation
+from satloop.formation.spec.faults import Fault
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.rigs.rig import Rig
 
 

@@ -137,7 +137,7 @@ def _serve(line: "Connection[Any, Any]") -> None:
     import gc
 
     from satloop.campaign.trial import Trial
-    from satloop.formation.loading import load_formation
+    from satloop.formation.spec.loading import load_formation
     from satloop.rigs.rig import Rig
 
     # The solver loads or compiles on first use, which must not count against a run's deadline.

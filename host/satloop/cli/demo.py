@@ -43,8 +43,8 @@ def command(
     """Fly a formation live on a page, with faults at a click, until stopped."""
     from satloop.demo.commands import MAX_SPEED, MIN_SPEED
     from satloop.demo.session import present
-    from satloop.formation.loading import load_formation
-    from satloop.formation.scenario import FormationScenario
+    from satloop.formation.spec.loading import load_formation
+    from satloop.formation.spec.scenario import FormationScenario
     from satloop.rigs.rig import load_rig
 
     if terminal and public:

@@ -19,7 +19,7 @@ def command(
     from rich.table import Table
 
     from satloop.errors import InputError
-    from satloop.formation.scenario import FormationScenario
+    from satloop.formation.spec.scenario import FormationScenario
     from satloop.runs.loading import load_scenario
 
     loaded = load_scenario(scenario, settings or ())

@@ -24,7 +24,7 @@ def command(
 ) -> None:
     """Solve a scenario's MPC on a node, and print one JSON object for each state."""
     from satloop import solve
-    from satloop.formation.loading import load_formation
+    from satloop.formation.spec.loading import load_formation
 
     loaded = load_formation(scenario, settings or ())
     for solution in solve(loaded, states, horizon=horizon, target=target):

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from satloop.formation.events import Event
+from satloop.formation.harness.events import Event
 
 _KEPT = 3  # besides those that are open
 

@@ -15,8 +15,8 @@ from satloop.demo.live import LiveRun
 from satloop.demo.playback import Playback
 from satloop.demo.tour import Tour
 from satloop.errors import InputError, SatloopError
-from satloop.formation.loading import load_formation
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.loading import load_formation
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.rigs.rig import Rig
 
 DEFAULT_SPEED = 10.0

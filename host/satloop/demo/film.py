@@ -9,9 +9,9 @@ from typing import Any
 from satloop.demo.frame import encode
 from satloop.demo.scene import Scene
 from satloop.errors import InputError
-from satloop.formation import recording
-from satloop.formation.events import Event
-from satloop.formation.loading import stored_formation
+from satloop.formation.harness import recording
+from satloop.formation.harness.events import Event
+from satloop.formation.spec.loading import stored_formation
 from satloop.record import Record
 from satloop.record.verdict import warnings_of
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from satloop.demo.auctions import Auctions
 from satloop.demo.network import Network
-from satloop.formation.events import Event
+from satloop.formation.harness.events import Event
 
 _OFF_STATION_M = 1.0
 

@@ -13,12 +13,12 @@ from satloop.demo.scene import Scene
 from satloop.demo.script import Script
 from satloop.errors import EquipmentError, InputError
 from satloop.files.sections import suggest
-from satloop.formation.agenda import FAULT
-from satloop.formation.events import Event
-from satloop.formation.ledger import Loop
-from satloop.formation.scenario import MAX_PERIODS, FormationScenario
-from satloop.formation.sections import Expect
+from satloop.formation.harness.agenda import FAULT
+from satloop.formation.harness.events import Event
+from satloop.formation.harness.ledger import Loop
 from satloop.formation.simulation import Simulation, engine_of
+from satloop.formation.spec.scenario import MAX_PERIODS, FormationScenario
+from satloop.formation.spec.sections import Expect
 from satloop.orbits.hcw import Array
 from satloop.rigs.rig import Rig
 

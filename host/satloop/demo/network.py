@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from satloop.formation.events import Event
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.harness.events import Event
+from satloop.formation.spec.scenario import FormationScenario
 
 _THIS_MACHINE = re.compile(r"\w+://(localhost|127\.[\d.]+|\[::1\]):")
 _ON_THE_RADIO = ("isolate", "partition", "one-way", "loss-burst")

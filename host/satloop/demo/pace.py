@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from satloop.formation.engine import Engine
-from satloop.formation.realtime import Realtime
+from satloop.formation.harness.realtime import Realtime
 
 _SLOW_MOTION = 2.0  # so that the room sees the bids come in, and a busy computer misses none
 _SLOW_PERIODS = 2  # an auction that nobody answers must not hold up the demo for ever

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.orbits import hcw
 from satloop.orbits.hcw import Array, hcw_model
 

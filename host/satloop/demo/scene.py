@@ -10,9 +10,9 @@ from satloop.demo.frame import encode
 from satloop.demo.headline import good_news_of, headline
 from satloop.demo.network import Network
 from satloop.demo.paths import Path, Paths
-from satloop.formation.events import Event
+from satloop.formation.harness.events import Event
 from satloop.formation.report import prose
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.scenario import FormationScenario
 
 _LOG_LINES = 20
 _NEWS_PERIODS = 40

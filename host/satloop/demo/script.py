@@ -7,9 +7,9 @@ import tomli_w
 
 from satloop.files import write_atomically
 from satloop.files.scenarios import to_document
-from satloop.formation.events import Event
-from satloop.formation.modules import modules_of
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.harness.events import Event
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.formation.spec.user_modules import modules_of
 
 SCENARIO = "scenario.toml"
 _MAX_FAULTS = 9000  # a scenario holds 10,000

@@ -13,7 +13,7 @@ from pathlib import Path
 from satloop.demo.commands import MAX_SPEED, MIN_SPEED
 from satloop.demo.director import Director
 from satloop.errors import InputError
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.interrupts import diverted
 from satloop.record import read_summary
 from satloop.record.verdict import warnings_of

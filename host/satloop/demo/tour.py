@@ -8,7 +8,7 @@ from typing import Any
 from satloop.demo.commands import Command
 from satloop.demo.live import LiveRun
 from satloop.errors import InputError
-from satloop.formation.events import Event
+from satloop.formation.harness.events import Event
 
 WORDS_PER_S = 2.8
 _PATIENCE_PERIODS = 60

@@ -3,22 +3,22 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from satloop.formation.agenda import CLOSE, DELIVERY, PERIOD, Agenda
 from satloop.formation.checks import Checks
 from satloop.formation.checks.base import Evidence
-from satloop.formation.driver import Driver, Exchanges, Lockstep
-from satloop.formation.events import Events
-from satloop.formation.injector import Injector
-from satloop.formation.ledger import Ledger, Loop, Plan
-from satloop.formation.member import Member
-from satloop.formation.network import medium_of
-from satloop.formation.realtime import Realtime
-from satloop.formation.recording import Recording
-from satloop.formation.scenario import FormationScenario
-from satloop.formation.story import Story
-from satloop.formation.thrusters import Thruster
-from satloop.formation.truth import TruthFailed
-from satloop.formation.world import World
+from satloop.formation.harness.agenda import CLOSE, DELIVERY, PERIOD, Agenda
+from satloop.formation.harness.commands import Thruster
+from satloop.formation.harness.driver import Driver, Exchanges, Lockstep
+from satloop.formation.harness.events import Events
+from satloop.formation.harness.injector import Injector
+from satloop.formation.harness.ledger import Ledger, Loop, Plan
+from satloop.formation.harness.member import Member
+from satloop.formation.harness.realtime import Realtime
+from satloop.formation.harness.recording import Recording
+from satloop.formation.harness.story import Story
+from satloop.formation.physics.radio import medium_of
+from satloop.formation.physics.truth import TruthFailed
+from satloop.formation.physics.world import World
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.links.commands import Message
 from satloop.links.messages import Radio, State, Status, Thrust, read
 from satloop.record.verdict import Finding, Verdict

@@ -13,16 +13,16 @@ from satloop.files.scenarios import to_document
 from satloop.files.sections import Invalid
 from satloop.files.validation import validate
 from satloop.formation import summary
+from satloop.formation.design.provisioning import Design
 from satloop.formation.engine import Engine
-from satloop.formation.events import Event
-from satloop.formation.faults import Fault
-from satloop.formation.loading import load_formation
-from satloop.formation.member import Member
-from satloop.formation.modules import modules_of, rules_file
-from satloop.formation.provisioning import Design
-from satloop.formation.recording import Recording
-from satloop.formation.scenario import FormationScenario
-from satloop.formation.world import World
+from satloop.formation.harness.events import Event
+from satloop.formation.harness.member import Member
+from satloop.formation.harness.recording import Recording
+from satloop.formation.physics.world import World
+from satloop.formation.spec.faults import Fault
+from satloop.formation.spec.loading import load_formation
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.formation.spec.user_modules import modules_of, rules_file
 from satloop.record import RunFolder, check_folder, write_summary
 from satloop.rigs.rig import Rig, Targets, load_rig
 from satloop.rigs.targets import open_links

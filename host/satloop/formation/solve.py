@@ -7,9 +7,9 @@ from typing import Any
 
 from satloop.errors import InputError
 from satloop.files import read_table
-from satloop.formation.ladder import paper_tables
-from satloop.formation.loading import load_formation
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.design.gain_schedule import paper_tables
+from satloop.formation.spec.loading import load_formation
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.links.commands import command, parse_reply, set_up
 from satloop.links.messages import Solution, those
 from satloop.rigs.targets import EMULATED_TARGETS, open_link

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from satloop.formation.engine import Engine
-from satloop.formation.member import Member
+from satloop.formation.harness.member import Member
 from satloop.links import NodeLost
 from satloop.links.commands import command, parse_reply
 from satloop.links.messages import Counters, those

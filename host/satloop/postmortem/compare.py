@@ -3,7 +3,7 @@
 import itertools
 from typing import Any, NamedTuple
 
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.links.commands import Reply
 from satloop.links.messages import State
 from satloop.postmortem.traffic import name_of, named, opened, readable

@@ -13,7 +13,7 @@ from satloop.campaign.outcome import Figures
 from satloop.campaign.tally import Tally
 from satloop.constellation.recording import ERRORS, RESULT, SLOTS, SNAPSHOT, TRACK
 from satloop.errors import InputError
-from satloop.formation.recording import EVENTS, LINKS, SATELLITES, SUMMARY
+from satloop.formation.harness.recording import EVENTS, LINKS, SATELLITES, SUMMARY
 from satloop.links.commands import parse_reply
 from satloop.postmortem.traffic import Exchange, damage_in, named, opened
 from satloop.record import Record, check_folder

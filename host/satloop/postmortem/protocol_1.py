@@ -2,7 +2,7 @@
 
 import math
 
-from satloop.formation.provisioning import turn
+from satloop.formation.design.provisioning import turn
 from satloop.links.commands import Message
 from satloop_protocol import messages as m
 from satloop_protocol.codec import dumps, floats, loads, vector

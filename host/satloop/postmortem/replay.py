@@ -8,9 +8,9 @@ from typing import Any
 from satloop.campaign.journal import holds_campaign
 from satloop.errors import InputError
 from satloop.files.sections import suggest
-from satloop.formation.loading import stored_formation
-from satloop.formation.recording import LINKS
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.harness.recording import LINKS
+from satloop.formation.spec.loading import stored_formation
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.links import Link, NodeLost
 from satloop.links.commands import parse_reply, set_up
 from satloop.links.messages import Configure, those

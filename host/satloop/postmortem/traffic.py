@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from satloop.errors import InputError
-from satloop.formation.recording import LINKS
+from satloop.formation.harness.recording import LINKS
 from satloop.links.commands import Message
 from satloop.links.messages import TYPES, Radio, read
 from satloop_protocol import ProtocolError, radio

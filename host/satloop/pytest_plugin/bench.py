@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from satloop.formation import cpu
-from satloop.formation.fit import Fit
-from satloop.formation.provisioning import Design
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.design import cpu
+from satloop.formation.design.board_fit import Fit
+from satloop.formation.design.provisioning import Design
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.links import Greeting
 from satloop.rigs.rig import Rig, RigNode, check_speed, load_rig
 from satloop.rigs.targets import BUILT_IN_TARGETS, check_target, open_links

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from satloop.errors import SatloopError
 from satloop.files.names import file_name
-from satloop.formation.events import Event
+from satloop.formation.harness.events import Event
 from satloop.formation.report import prose
 from satloop.formation.report.page import write_report
 from satloop.formation.simulation import engine_of

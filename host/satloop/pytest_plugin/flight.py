@@ -8,7 +8,7 @@ import pytest
 
 from satloop.errors import InputError
 from satloop.files.sections import suggest
-from satloop.formation.events import Event
+from satloop.formation.harness.events import Event
 from satloop.formation.simulation import Simulation, engine_of
 
 EVENT_KINDS = (

@@ -15,10 +15,10 @@ from satloop.files.overrides import Overrides
 from satloop.files.scenarios import draft_of
 from satloop.files.sections import suggest
 from satloop.formation import checks
-from satloop.formation.loading import check_formation, load_formation
-from satloop.formation.scenario import FormationScenario
-from satloop.formation.sections import Expect
 from satloop.formation.simulation import Simulation
+from satloop.formation.spec.loading import check_formation, load_formation
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.formation.spec.sections import Expect
 from satloop.pytest_plugin import evidence
 from satloop.pytest_plugin.bench import Bench, Unfit
 from satloop.pytest_plugin.flight import Flight

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from satloop.errors import InputError
-from satloop.formation.events import Event
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.harness.events import Event
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.rigs.rig import Rig, Targets, load_rig
 from satloop.runs.loading import load_scenario
 

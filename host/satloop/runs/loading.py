@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, cast
 
 from satloop.files.overrides import Overrides
 from satloop.files.scenarios import ScenarioFile, Source, read_draft
-from satloop.formation.loading import check_formation
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.loading import check_formation
+from satloop.formation.spec.scenario import FormationScenario
 
 if TYPE_CHECKING:
     from satloop.constellation.scenario import ConstellationScenario

@@ -10,7 +10,7 @@ from pydantic_core import core_schema
 from satloop.constellation.scenario import ConstellationScenario
 from satloop.errors import InputError
 from satloop.files.sections import suggest
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.rigs.rig import Rig
 
 _DIALECT = "http://json-schema.org/draft-07/schema#"  # the newest that TOML editors all read

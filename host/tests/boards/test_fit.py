@@ -7,8 +7,8 @@ import pytest
 from satloop import Simulation, load_scenario
 from satloop.boards.emulator import flashed_emulator
 from satloop.errors import EquipmentError
-from satloop.formation.fit import Fit, part_bytes, parts
-from satloop.formation.provisioning import Design
+from satloop.formation.design.board_fit import Fit, part_bytes, parts
+from satloop.formation.design.provisioning import Design
 from satloop.image.folders import board_files
 from satloop.image.frozen import frozen_version
 from satloop.links import Greeting, greet

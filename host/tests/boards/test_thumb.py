@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from satloop import load_scenario
-from satloop.formation.provisioning import Design
+from satloop.formation.design.provisioning import Design
 from satloop_node.formation.coordinates import strain
 from satloop_node.formation.motion import within_limit
 from satloop_protocol.framing import frame

@@ -11,7 +11,7 @@ from satloop.campaign.healing import Eased, eased, expectations, with_calm
 from satloop.campaign.outcome import Verdict, Violation
 from satloop.campaign.shrink import shrink
 from satloop.campaign.trial import Trial
-from satloop.formation.faults import PLACEHOLDERS, Kind, Trigger
+from satloop.formation.spec.faults import PLACEHOLDERS, Kind, Trigger
 from satloop.rigs.rig import Rig
 from satloop_node.formation.actuator import Actuator
 from satloop_node.formation.auctioneer import Auctioneer

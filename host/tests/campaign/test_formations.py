@@ -11,7 +11,7 @@ from satloop.campaign.chaos import with_chaos
 from satloop.campaign.formations import with_formation
 from satloop.campaign.outcome import Verdict, Violation
 from satloop.campaign.shrink import shrink
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.scenario import FormationScenario
 
 
 def drawn(seed, settings=()):

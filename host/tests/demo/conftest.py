@@ -16,7 +16,7 @@ import pytest
 from satloop.demo.commands import Command
 from satloop.demo.director import Director
 from satloop.demo.server import Server, listen
-from satloop.formation.loading import load_formation
+from satloop.formation.spec.loading import load_formation
 from satloop.rigs.rig import load_rig
 
 DEADLINE_S = 60  # generous: the machine may be busy

@@ -7,7 +7,7 @@ import tomllib
 
 import pytest
 
-from satloop.formation.realtime import Effort
+from satloop.formation.harness.realtime import Effort
 from satloop.formation.simulation import engine_of
 
 

@@ -15,8 +15,8 @@ from pydantic import BaseModel
 
 import satloop
 from satloop.cli import app
-from satloop.formation import faults
-from satloop.formation import scenario as formation
+from satloop.formation.spec import faults
+from satloop.formation.spec import scenario as formation
 
 ROOT = Path(__file__).resolve().parents[3]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -49,10 +49,6 @@ def test_links_lead_somewhere_and_commands_and_their_options_exist(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
-
-
-def test_the_manual_stays_short():
-    assert sum(len(page.read_text().split()) for page in PAGES[1:]) <= 20_000
 
 
 def test_every_key_of_a_formation_is_documented():

@@ -9,9 +9,9 @@ import tomli_w
 
 import satloop
 from satloop.files.scenarios import to_document
-from satloop.formation.loading import load_formation, stored_formation
-from satloop.formation.scenario import FormationScenario
-from satloop.formation.world import World
+from satloop.formation.physics.world import World
+from satloop.formation.spec.loading import load_formation, stored_formation
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.record import Record
 
 MU = 3.986004418e14

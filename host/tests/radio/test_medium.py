@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from satloop import load_scenario
-from satloop.formation.network import medium_of
+from satloop.formation.physics.radio import medium_of
 from satloop.radio.airtime import air_time_us
 
 NODE1, NODE2, IO3, CTRL3, NODE4 = range(5)

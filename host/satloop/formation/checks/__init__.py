@@ -13,8 +13,8 @@ from satloop.formation.checks.load import LoadLimit, Overload
 from satloop.formation.checks.physics import Collision, StateLimit
 from satloop.formation.checks.recovery import Recovery
 from satloop.formation.checks.runaway import Runaway
-from satloop.formation.ledger import Loop
-from satloop.formation.member import Member
+from satloop.formation.harness.ledger import Loop
+from satloop.formation.harness.member import Member
 
 _CHECKS: tuple[type[Check], ...] = (
     OneController,

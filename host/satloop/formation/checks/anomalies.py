@@ -1,7 +1,7 @@
 """`anomaly`: a node has noticed that something is wrong."""
 
 from satloop.formation.checks.base import Check, Evidence
-from satloop.formation.events import Event
+from satloop.formation.harness.events import Event
 
 _ADVICE = {
     "sensor": "that {satellite}'s sensor is stuck; restore it, or expect it to drift",

@@ -1,8 +1,8 @@
 """`unattended`: a satellite ends with no control, or has long been flown with no sample."""
 
 from satloop.formation.checks.base import Check
-from satloop.formation.ledger import Loop
-from satloop.formation.sections import Control
+from satloop.formation.harness.ledger import Loop
+from satloop.formation.spec.sections import Control
 
 
 def is_flown_blind(control: Control, loop: Loop) -> bool:

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from satloop.formation.agenda import Agenda
-from satloop.formation.events import Events
-from satloop.formation.ledger import Ledger, Loop
-from satloop.formation.member import Member
-from satloop.formation.scenario import FormationScenario
-from satloop.formation.thrusters import Thruster
-from satloop.formation.world import World
+from satloop.formation.harness.agenda import Agenda
+from satloop.formation.harness.commands import Thruster
+from satloop.formation.harness.events import Events
+from satloop.formation.harness.ledger import Ledger, Loop
+from satloop.formation.harness.member import Member
+from satloop.formation.physics.world import World
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.radio.medium import Medium
 from satloop.record.verdict import Verdict
 

@@ -1,8 +1,8 @@
 """`one-controller`: an actuator obeys one node at a time, and a deposed one stands down."""
 
 from satloop.formation.checks.base import Check, Evidence, Handler
-from satloop.formation.ledger import Loop
-from satloop.formation.member import Member
+from satloop.formation.harness.ledger import Loop
+from satloop.formation.harness.member import Member
 from satloop.links.messages import Accepted, Award
 
 

@@ -6,9 +6,9 @@ from collections import defaultdict
 import numpy as np
 
 from satloop.formation.checks.base import Check, Evidence, Handler
-from satloop.formation.events import Event
-from satloop.formation.ledger import Loop
-from satloop.formation.member import Member
+from satloop.formation.harness.events import Event
+from satloop.formation.harness.ledger import Loop
+from satloop.formation.harness.member import Member
 from satloop.links.messages import Accepted, Detected, Thrust
 from satloop.orbits.hcw import Array
 from satloop_protocol.codec import floats

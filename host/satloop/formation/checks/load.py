@@ -1,9 +1,9 @@
 """`load-limit` and `overload`: what a node takes on, and what the scenario gave it."""
 
-from satloop.formation import cpu
 from satloop.formation.checks.base import Check, Evidence, Handler
-from satloop.formation.ledger import Cpu, Loop
-from satloop.formation.member import Member
+from satloop.formation.design import cpu
+from satloop.formation.harness.ledger import Cpu, Loop
+from satloop.formation.harness.member import Member
 from satloop.links.messages import Plan, Tasks
 
 

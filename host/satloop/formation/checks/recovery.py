@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from satloop.formation import provisioning
 from satloop.formation.checks.base import Check, Evidence, Handler
 from satloop.formation.checks.load import has_room
-from satloop.formation.ledger import Loop
-from satloop.formation.member import Member
+from satloop.formation.design import provisioning
+from satloop.formation.harness.ledger import Loop
+from satloop.formation.harness.member import Member
 from satloop.links.messages import Detected
 
 

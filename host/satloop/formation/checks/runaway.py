@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from satloop.formation import cpu
 from satloop.formation.checks.attendance import is_flown_blind
 from satloop.formation.checks.base import Check, Evidence
-from satloop.formation.events import Event
-from satloop.formation.ledger import Loop
-from satloop.formation.thrusters import Thruster
+from satloop.formation.design import cpu
+from satloop.formation.harness.commands import Thruster
+from satloop.formation.harness.events import Event
+from satloop.formation.harness.ledger import Loop
 from satloop.orbits import hcw
 
 _FACTOR = 10

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from satloop.formation.events import Event
+from satloop.formation.harness.events import Event
 from satloop.formation.report.series import Series, Signal
 from satloop.record.page import COLOURS, DASHES, label
 

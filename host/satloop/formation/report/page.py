@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from satloop.errors import InputError
-from satloop.formation.loading import stored_formation
-from satloop.formation.recording import SATELLITES
+from satloop.formation.harness.recording import SATELLITES
 from satloop.formation.report import figures, prose
 from satloop.formation.report.series import MAX_POINTS, RunSeries, norm
-from satloop.formation.scenario import FormationScenario
+from satloop.formation.spec.loading import stored_formation
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.record import REPORT, Record, read_summary
 from satloop.record.page import Section, finding_sections, write_page
 from satloop.record.verdict import Finding

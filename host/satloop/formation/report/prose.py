@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from satloop.formation.events import Event
+from satloop.formation.harness.events import Event
 from satloop.record.verdict import describe_approach, last_line
 
 Table = list[list[str]]

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from satloop.formation import recording
-from satloop.formation.events import Event
+from satloop.formation.harness import recording
+from satloop.formation.harness.events import Event
 from satloop.record import Record
 
 MAX_POINTS = 1500

@@ -6,7 +6,7 @@ from typing import Any
 from rich.console import Console
 from rich.padding import Padding
 
-from satloop.formation.events import Event
+from satloop.formation.harness.events import Event
 from satloop.formation.report import prose
 from satloop.record.terminal import show_verdict, table
 

@@ -1,0 +1,62 @@
+"""What a node's detectors must allow for: noise, thrust errors, and forces that the model lacks."""
+
+import itertools
+import math
+
+import numpy as np
+
+from satloop.formation.design.filter_gains import lacking_force_mps2
+from satloop.formation.design.gain_schedule import gains
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.orbits.constants import EARTH_RADIUS_M
+
+_LEAST_JUDGED = 0.01  # of the thrust limit; below it, a plan may be answering the model's errors
+_SUNLIGHT_PA = 4.6e-6
+
+
+def watch_settings(scenario: FormationScenario, satellite: int) -> list[float]:
+    """As satloop_node.formation.watch reads them."""
+    orbit, sensor, thruster = scenario.orbit, scenario.sensor, scenario.thruster
+    n, period_s = orbit.mean_motion_radps, scenario.control.period_s
+    position_m, velocity_mps = sensor.position_noise_m, sensor.velocity_noise_mps
+    force_mps2 = 3 * lacking_force_mps2(scenario) + _small_forces_mps2(scenario, satellite)
+    most_mps2 = 2 * scenario.thrust_limits_mps2[satellite] + force_mps2
+    jump_m = 10 * (position_m + velocity_mps * period_s) + most_mps2 * period_s**2
+    bias_mps_m = 3 * n * n * period_s
+    noise_mps = 4.5 * (velocity_mps + (2 * n * period_s * velocity_mps + bias_mps_m * position_m))
+    pointing_rad = math.radians(thruster.pointing_error_deg)
+    return [
+        jump_m,
+        noise_mps,
+        3 * thruster.magnitude_error + 6 * pointing_rad**2,
+        force_mps2 * period_s + bias_mps_m * jump_m,
+        n * n * period_s * (0.02 + 10 * orbit.eccentricity),
+        bias_mps_m,
+    ]
+
+
+def guard_gains(scenario: FormationScenario, satellite: int, rungs: int) -> bytes:
+    """As satloop_node.formation.guard reads them."""
+    sensor, limit = scenario.sensor, scenario.thrust_limits_mps2[satellite]
+    deviations = np.repeat([sensor.position_noise_m, sensor.velocity_noise_mps], 3)
+    rows = []
+    for _, gain, _ in itertools.islice(gains(scenario), rungs):
+        least_mps2 = 4 * np.linalg.norm(gain * deviations) + _LEAST_JUDGED * limit
+        # The controller does not know when an input that is owed will be fired.
+        least_mps2 += np.abs(gain[:, 3:]).max() * 2 * scenario.thruster.min_impulse_mps
+        rows.append([*gain[:2, [0, 1, 3, 4]].flat, *gain[2, [2, 5]], least_mps2**2])
+    return np.array(rows, "<f4").tobytes()
+
+
+def _small_forces_mps2(scenario: FormationScenario, satellite: int) -> float:
+    """At most, on the satellite and not on its station."""
+    if scenario.orbit.model in ("hcw", "two-body", "j2"):
+        return 0.0
+    own, chief = scenario.crafts[satellite], scenario.spacecraft
+    drags = [each.drag_coefficient * each.drag_area_m2 / each.mass_kg for each in (own, chief)]
+    lights = [each.reflectivity * each.sunlit_area_m2 / each.mass_kg for each in (own, chief)]
+    # An envelope of the air's density in a storm at solar maximum.
+    height_km = (scenario.orbit.perigee_m - EARTH_RADIUS_M) / 1e3
+    density = 4e-11 * math.exp((400 - height_km) / (100 if height_km > 400 else 35))
+    speed_mps = scenario.orbit.mean_motion_radps * scenario.orbit.perigee_m
+    return density * speed_mps**2 / 2 * abs(drags[0] - drags[1]) + _SUNLIGHT_PA * max(lights)

@@ -1,0 +1,136 @@
+"""The cheapest rung on which each satellite stays within `control.tolerance_m`.
+
+The truth tells what force it takes to hold each reference. The linear loop of a rung's gain and the
+slowest gear answers that force and the sensor's noise with an error, and with thrust.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from satloop.errors import InputError
+from satloop.formation.design.filter_gains import Gear, filter_model
+from satloop.formation.design.gain_schedule import gains
+from satloop.formation.design.riccati import steady_covariance
+from satloop.formation.physics.world import truth_of
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.orbits import hcw
+from satloop.orbits.hcw import Array
+
+_POINTS = 48  # in an orbit
+_ORBITS = 30  # over which the error builds up
+_SLOWEST_ORBITS = 10  # for a rung to settle, if a station is to be kept on it
+_DEVIATIONS = 3.0
+
+
+class _Outcome(NamedTuple):
+    """For each reference, at its worst."""
+
+    error_m: Array
+    thrust_mps2: Array
+
+
+def lowest_rungs(scenario: FormationScenario, gears: list[Gear]) -> list[int]:
+    """For each satellite. Raises InputError if no rung will do."""
+    tolerance_m = scenario.control.tolerance_m
+    if tolerance_m is None:
+        return [0] * len(scenario.satellite)
+    owners, forces = _holding_forces(scenario)
+    outcomes: list[_Outcome] = []
+    for rung in gains(scenario):
+        if outcomes and rung.settling_s > _SLOWEST_ORBITS * scenario.orbit.period_s:
+            break
+        outcomes.append(_outcome(scenario, rung.gain, gears, forces))
+    lowest = []
+    for index, limit in enumerate(scenario.thrust_limits_mps2):
+        errors_m, thrusts = np.array(outcomes)[:, :, owners == index].max(axis=2).T
+        fits = np.flatnonzero((errors_m <= tolerance_m) & (thrusts <= limit))
+        if not len(fits):
+            raise InputError(_refusal(scenario, index, errors_m, thrusts))
+        lowest.append(int(fits[-1]))
+    return lowest
+
+
+def quick_rung(scenario: FormationScenario) -> int:
+    """The highest that settles within an orbit."""
+    return max(0, sum(gain.settling_s <= scenario.orbit.period_s for gain in gains(scenario)) - 1)
+
+
+def _holding_forces(scenario: FormationScenario) -> tuple[Array, Array]:
+    """For each first reference and each retarget, its satellite; and over one orbit, the
+    accelerations that drive a satellite off them."""
+    satellites, owners = list(scenario.satellite), list(range(len(scenario.satellite)))
+    for fault in (each for each in scenario.fault if each.kind == "retarget"):
+        owners.append(scenario.satellite_names.index(fault.satellite or ""))
+        aim = {"reference_m": fault.reference_m, "reference_mps": fault.reference_mps}
+        satellites.append(satellites[owners[-1]].model_copy(update=aim))
+    step_s = scenario.orbit.period_s / _POINTS
+    control = scenario.control.model_copy(update={"period_s": step_s})
+    trial = {"satellite": satellites, "control": control, "duration_s": scenario.orbit.period_s}
+    if scenario.orbit.model not in ("hcw", "two-body", "full"):  # another simulator runs only once
+        trial["orbit"] = scenario.orbit.model_copy(update={"model": "j2"})
+    truth = truth_of(scenario.model_copy(update=trial))
+    from_speed = np.linalg.inv(hcw.hcw_model(scenario.orbit.semi_major_axis_km, step_s)[1][3:])
+    forces = []
+    for _ in range(_POINTS):
+        truth.advance(np.zeros((len(satellites), 3)))
+        forces.append(from_speed @ truth.errors[:, 3:].T)
+        for satellite, error in enumerate(truth.errors.copy()):
+            truth.push(satellite, -error)
+    return np.array(owners), np.array(forces)
+
+
+def _outcome(
+    scenario: FormationScenario, gain: Array, gears: list[Gear], forces: Array
+) -> _Outcome:
+    """The loop's state is the error, and the filter's nine after a sample."""
+    a, b = filter_model(scenario)
+    correction = gears[-1].gain if gears else np.eye(9, 6)
+    law = np.hstack([np.zeros((3, 6)), gain, np.zeros((3, 3))])
+    moved = np.hstack([a[:6, :6], np.zeros((6, 9))]) + b[:6] @ law
+    expected = np.hstack([np.zeros((9, 6)), a]) + b @ law
+    if not gears:
+        expected[6:] = 0  # no force is estimated
+    loop = np.vstack([moved, expected + correction @ (moved - expected[:6])])
+    by_force = np.vstack([b[:6], correction @ b[:6]])
+
+    sensor, heard = scenario.sensor, max(0.05, 1 - scenario.radio.loss)
+    deviations = np.repeat([sensor.position_noise_m, sensor.velocity_noise_mps], 3)
+    by_noise = np.vstack([np.zeros((6, 6)), correction * deviations])
+    spread = steady_covariance(loop, by_noise @ by_noise.T / heard)
+    noise_m = _DEVIATIONS * math.sqrt(spread[:3, :3].trace())
+    noise_mps2 = math.sqrt((law @ spread @ law.T).trace())
+    # A velocity that is owed acts as a bias of the measured one.
+    owed = np.abs(np.linalg.solve(gain[:, :3], gain[:, 3:])).max()
+    pulse_m = owed * scenario.thruster.min_impulse_mps
+
+    periods = max(1, round(scenario.orbit.period_s / _POINTS / scenario.control.period_s))
+    held = np.block([[loop, by_force], [np.zeros((3, 15)), np.eye(3)]])
+    stride = np.linalg.matrix_power(held, periods)[:15]
+    states = [np.zeros((15, forces.shape[2]))]
+    for point in range(_ORBITS * _POINTS):
+        states.append(stride @ np.vstack([states[-1], forces[point % _POINTS]]))
+    path = np.array(states)
+    return _Outcome(
+        np.linalg.norm(path[:, :3], axis=1).max(axis=0) + noise_m + pulse_m,
+        np.linalg.norm(law @ path, axis=1).max(axis=0) + noise_mps2,
+    )
+
+
+def _refusal(scenario: FormationScenario, index: int, errors_m: Array, thrusts: Array) -> str:
+    name, limit = scenario.satellite[index].name, scenario.thrust_limits_mps2[index]
+    tolerance_m = scenario.control.tolerance_m or 0
+    where = f"{scenario.name}: control.tolerance_m: {name} cannot be held within {tolerance_m:g} m"
+    shape = 'set control.reference = "natural", ' * (scenario.control.reference == "shape")
+    if (errors_m <= tolerance_m).any() or not (thrusts <= limit).any():
+        needed = thrusts[errors_m <= max(tolerance_m, errors_m.min())].min()
+        return (
+            f"{where}: that takes a thrust of {needed:.2g} m/s², and it has {limit:.2g}; "
+            f"raise the tolerance, {shape}or give it more thrust"
+        )
+    return (
+        f"{where}: the sensor's noise, the least impulse and the forces on its reference leave "
+        f"{errors_m[thrusts <= limit].min() * 1.05:.2g} m; raise the tolerance to that, {shape}"
+        "or lower the noise or control.input_weights"
+    )

@@ -1,0 +1,1 @@
+"""Nodes, time and events in a run."""

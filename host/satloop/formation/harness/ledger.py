@@ -1,0 +1,180 @@
+"""What the host knows of the nodes, from watching what they send. It decides nothing."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+from satloop.formation.harness.member import Member
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.links import messages
+from satloop_protocol import messages as m
+
+_INPUT_BYTES = 12
+_PLANS_KEPT = 16  # more than can be in flight: a frame is held for a few periods at most
+
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
+
+
+def _newest(entries: dict[_Key, _Value], kept: int) -> dict[_Key, _Value]:
+    """At least that many, and at most twice as many."""
+    return entries if len(entries) <= 2 * kept else dict(list(entries.items())[-kept:])
+
+
+class Plan(NamedTuple):
+    node: int
+    epoch: int
+    start: int
+    end: int  # the first step that it does not control; its start if it is blind
+    inputs: bytes = b""
+    sampled_step: int = -1  # of the newest sample that had reached its maker
+    blind: bool = True  # made with no state
+
+    @property
+    def horizon(self) -> int:
+        return len(self.inputs) // _INPUT_BYTES
+
+    def input_at(self, step: int) -> bytes:
+        """Empty if the plan does not cover the step."""
+        offset = _INPUT_BYTES * (step - self.start)
+        return self.inputs[offset : offset + _INPUT_BYTES] if offset >= 0 else b""
+
+
+@dataclass
+class Loop:
+    """One satellite's control loop."""
+
+    name: str
+    sensor: Member
+    actuator: Member
+    awardee: int  # of the newest award, or the first controller
+    limit_mps2: float
+    epoch: int = 0
+    sent: dict[tuple[int, int, int], Plan] = field(default_factory=dict)  # by node, epoch, start
+    samples: dict[int, int] = field(default_factory=dict)  # the newest step that reached a node
+    accepted: list[Plan] = field(default_factory=list)  # that still bear on a step to come
+    plan: Plan | None = None  # the newest of them
+    buffer: int = 0  # as the actuator last reported
+
+    def accept(self, plan: Plan) -> None:
+        while self.accepted and self.accepted[-1].start >= plan.start:
+            self.accepted.pop()
+        del self.accepted[:-_PLANS_KEPT]
+        self.accepted.append(plan)
+        self.plan = plan
+
+    def plan_for(self, step: int) -> Plan | None:
+        for plan in reversed(self.accepted):
+            if plan.start <= step:
+                return plan
+        return None
+
+    def covers(self, step: int) -> bool:
+        """Whether the step has an input that was planned from a state."""
+        plan = self.plan_for(step)
+        return plan is not None and step < plan.end
+
+    def remaining(self, step: int) -> int:
+        """By our own count: such inputs that are left after that step."""
+        plan = self.plan
+        return plan.end - step - 1 if plan and plan.end > step and not plan.blind else 0
+
+    def note_sample(self, node: int, step: int) -> None:
+        if step > self.samples.get(node, -1):
+            self.samples[node] = step
+
+
+@dataclass
+class Cpu:
+    """One node's control tasks and load, as it last reported them."""
+
+    tasks: list[int] | None = None  # None until its first report after a boot
+    idle_ppm: int = 0
+    solve_ms: int = 0
+
+
+class Ledger:
+    def __init__(self, scenario: FormationScenario, members: list[Member]) -> None:
+        self.members = members
+        self.loops = [
+            Loop(
+                satellite.name,
+                members[scenario.nodes_with("sensor", satellite.name)[0]],
+                members[scenario.nodes_with("actuator", satellite.name)[0]],
+                scenario.node_names.index(satellite.controller),
+                limit,
+            )
+            for satellite, limit in zip(
+                scenario.satellite, scenario.thrust_limits_mps2, strict=True
+            )
+        ]
+        self.cpus = [Cpu() for _ in members]
+        self._sample_frames: dict[tuple[int, ...], tuple[Loop, int]] = {}
+
+    def node_name(self, node: int) -> str:
+        """A node may name one that does not exist."""
+        return self.members[node].name if node < len(self.members) else f"node {node}"
+
+    def working(self) -> set[int]:
+        return {member.index for member in self.members if member.health == "running"}
+
+    def loop_of(self, member: Member, message: Any) -> Loop | None:
+        """The loop that a message is about; None if it names no satellite of ours."""
+        satellite = message.satellite if message.kind in m.NETWORK else member.satellite
+        return self.loops[satellite] if satellite < len(self.loops) else None
+
+    def note(self, member: Member, loop: Loop, message: Any) -> None:
+        match message:
+            case messages.Thrust():
+                loop.buffer = message.remaining
+            case messages.Plan():
+                self._note_plan(member, loop, message)
+            case messages.Accepted():
+                key = (message.controller, message.epoch, message.start_step)
+                loop.accept(loop.sent.get(key) or Plan(*key, end=message.start_step))
+            case messages.Award():
+                loop.epoch, loop.awardee = message.epoch, message.winner
+                if message.error is not None:
+                    loop.note_sample(message.winner, loop.samples.get(member.index, -1))
+            case messages.Tasks():
+                tasks = list(message.satellites)
+                self.cpus[member.index] = Cpu(tasks, message.idle_ppm, message.solve_ms)
+
+    def note_sample(self, member: Member, state: messages.State, frame: tuple[int, ...]) -> None:
+        """`frame` is the origin and sequence number of the frame that carries it, if one does."""
+        if state.satellite < len(self.loops):
+            loop = self.loops[state.satellite]
+            loop.note_sample(member.index, state.step)
+            if frame:
+                self._sample_frames[frame] = loop, state.step
+                self._sample_frames = _newest(self._sample_frames, _PLANS_KEPT * len(self.loops))
+
+    def note_frame(self, frame: tuple[int, ...], deliveries: list[tuple[int, int]]) -> None:
+        """It is on its way to those nodes, from its origin or from a relay."""
+        if frame in self._sample_frames:
+            loop, step = self._sample_frames[frame]
+            for _, node in deliveries:
+                wanted = node == loop.awardee or node == loop.actuator.index
+                if wanted and self.members[node].health == "running":
+                    loop.note_sample(node, step)
+
+    def wipe(self, member: Member) -> None:
+        """The node has lost its memory."""
+        self.cpus[member.index] = Cpu()
+        for loop in self.loops:
+            loop.samples.pop(member.index, None)
+            if loop.actuator is member:
+                loop.accepted, loop.plan, loop.buffer = [], None, 0
+
+    def _note_plan(self, member: Member, loop: Loop, plan: messages.Plan) -> None:
+        key, sampled = (
+            (member.index, plan.epoch, plan.start_step),
+            loop.samples.get(member.index, -1),
+        )
+        blind = sampled < 0 or bool(plan.flags & m.NO_STATE)
+        inputs = plan.inputs.value
+        end = plan.start_step + (0 if blind else len(inputs) // _INPUT_BYTES)
+        loop.sent[key] = Plan(*key, end, inputs, sampled, blind)
+        loop.sent = _newest(loop.sent, 2 * _PLANS_KEPT)
+        cpu = self.cpus[member.index]
+        if plan.satellite not in (cpu.tasks or ()):  # a task that it did not own up to
+            cpu.tasks = [*(cpu.tasks or ()), plan.satellite]

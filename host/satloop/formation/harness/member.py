@@ -1,0 +1,87 @@
+"""The host's side of one node: its link, its condition, and its clock."""
+
+import math
+from typing import Literal
+
+from satloop.formation.design import cpu, provisioning
+from satloop.formation.design.board_fit import Fit
+from satloop.formation.physics.world import World
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.links import Link
+from satloop.links.commands import Message, command
+from satloop.orbits import hcw
+from satloop.rigs.rig import RigNode
+from satloop_protocol import messages as m
+from satloop_protocol.codec import vector
+
+Health = Literal["running", "hung", "crashed", "booting"]
+
+
+class Member:
+    def __init__(
+        self,
+        scenario: FormationScenario,
+        design: provisioning.Design,
+        index: int,
+        place: RigNode,
+        link: Link,
+        realtime: bool,
+    ) -> None:
+        self.index = index
+        self.spec = scenario.node[index]
+        self.name = self.spec.name
+        self.satellite = scenario.satellite_names.index(self.spec.satellite)
+        self.place = place
+        self.link = link
+        self.health: Health = "booting"
+        self.inputs: list[Message] = []  # not yet sent
+        self.capacity_ppm = cpu.capacity_ppm(scenario, index)
+        self.nominal_solve_ms = self.solve_ms = cpu.nominal_solve_ms(scenario, index)
+        self.drift = 0.0
+        self._scenario = scenario
+        self.design = design
+        self._realtime = realtime
+        self._anchor_us = 0  # the host's time, and the node's, when the drift last changed
+        self._anchor_local_us = 0.0
+        assert link.greeting
+        fit = Fit(scenario, design, index, link.greeting, realtime)
+        self.max_tasks = fit.most_tasks(link.target)
+
+    @property
+    def is_controller(self) -> bool:
+        return "controller" in self.spec.roles
+
+    def local_ms(self, now_us: int) -> int:
+        return int(self._local_us(now_us) // 1000)
+
+    def host_us(self, local_ms: int) -> int:
+        """When the node's clock shows that time."""
+        ahead_us = (1000 * local_ms - self._anchor_local_us) / (1 + self.drift)
+        return self._anchor_us + math.ceil(ahead_us) + (1 if self.drift else 0)
+
+    def set_drift(self, drift: float, now_us: int) -> None:
+        self._anchor_local_us, self._anchor_us = self._local_us(now_us), now_us
+        self.drift = drift
+
+    def conditions(self, world: World) -> list[Message]:
+        """What the host tells a running node again when it changes."""
+        messages: list[Message] = [[m.REFERENCE, self._reference(world)]]
+        if self.is_controller:
+            messages.append([m.CPU, self.capacity_ppm, self.solve_ms])
+        return messages
+
+    def boot_commands(self, world: World, now_us: int) -> list[bytes]:
+        """The same at every boot, as a node's flash would be. Booting sets its clock."""
+        self._anchor_local_us = self._anchor_us = now_us
+        more = {"reference": self._reference(world), "max_tasks": self.max_tasks}
+        more |= {"realtime": self._realtime, "solve_ms": self.solve_ms}
+        messages = self.design.messages(self.index, more)
+        return [command(now_us // 1000, [each], 0 if self._realtime else None) for each in messages]
+
+    def _local_us(self, now_us: int) -> float:
+        return self._anchor_local_us + (now_us - self._anchor_us) * (1 + self.drift)
+
+    def _reference(self, world: World) -> object:
+        return vector(
+            hcw.amplitudes(self._scenario.orbit.mean_motion_radps, world.references[self.satellite])
+        )

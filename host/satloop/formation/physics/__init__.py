@@ -1,0 +1,1 @@
+"""The world around the nodes: orbits, thrusters, sensors and the radio."""

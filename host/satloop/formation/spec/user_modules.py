@@ -1,0 +1,60 @@
+"""The user's modules that a scenario names: beside its file, or in the working folder."""
+
+import symtable
+from pathlib import Path
+from typing import NamedTuple
+
+from satloop.errors import InputError
+from satloop.files import read_text
+from satloop.files.scenarios import folder_of
+from satloop.formation.spec.scenario import FormationScenario
+
+
+class Module(NamedTuple):
+    path: Path
+    source: str
+    names: frozenset[str]  # that it defines or imports
+
+    @property
+    def has_law(self) -> bool:
+        return bool({"Law", "plan"} & self.names)
+
+
+def rules_of(scenario: FormationScenario) -> Module | None:
+    if scenario.control.rules is None:
+        return None
+    module = _find(scenario, "control.rules", scenario.control.rules)
+    # A node falls back on its own rules, so a misspelt name would go unnoticed.
+    if not (module.has_law or "bid" in module.names):
+        raise InputError(f"{module.path}: defines neither `bid` nor `plan` nor `Law`; write one")
+    return module
+
+
+def rules_file(scenario: FormationScenario) -> Path | None:
+    module = rules_of(scenario)
+    return module.path if module else None
+
+
+def truth_module(scenario: FormationScenario) -> Module | None:
+    model = scenario.orbit.model
+    return _find(scenario, "orbit.model", model) if model.endswith("_truth") else None
+
+
+def modules_of(scenario: FormationScenario) -> list[Module]:
+    return [each for each in (rules_of(scenario), truth_module(scenario)) if each]
+
+
+def _find(scenario: FormationScenario, key: str, name: str) -> Module:
+    for folder in (folder_of(scenario), Path()):
+        path = (folder / f"{name}.py").absolute()
+        if path.is_file():
+            source = read_text(path, 2**20)
+            try:
+                symbols = symtable.symtable(source, str(path), "exec").get_symbols()
+            except SyntaxError as error:
+                raise InputError(f"{path}: line {error.lineno}: {error.msg}; mend it") from None
+            return Module(path, source, frozenset(each.get_name() for each in symbols))
+    raise InputError(
+        f"{scenario.name}: {key}: there is no {name}.py; "
+        "put it beside the scenario file, or in the working folder"
+    )
