@@ -6,7 +6,7 @@ import struct
 import pytest
 
 import satloop
-from satloop_node.formation.ladder import Ladder
+from satloop_node.formation.law.ladder import Ladder
 
 SOLO, SPLIT, PAIR = (f"scenarios/{name}.toml" for name in ("solo", "split", "pair"))
 FAR = {"satellite.sat1.offset_m": [40, -20, 30], "control.margin": 10, "control.max_horizon": 18}

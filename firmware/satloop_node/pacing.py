@@ -8,7 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from satloop_node.formation.controller import Controller
+    from satloop_node.formation.control.controller import Controller
     from satloop_node.formation.settings import Settings
     from satloop_protocol.messages import Message
 

@@ -66,14 +66,14 @@ class Provisioning:
         given.update(self._parts)
         node = Node(settings, given, solver, time_ms)
         if pacer and node.controller:
-            from satloop_node.formation.rehearsal import hard_solve_us
+            from satloop_node.formation.control.rehearsal import hard_solve_us
 
             solve_us = hard_solve_us(self._ticks_us, node.controller.solver, settings)
             pacer.watch(node.controller, settings, solve_us)
         return node
 
     def solve(self, request: "Message") -> "Message":
-        from satloop_node.formation.rehearsal import timed_plan
+        from satloop_node.formation.control.rehearsal import timed_plan
 
         solver = self._solver
         if solver is None or not 0 < request[2] <= self._max_horizon:

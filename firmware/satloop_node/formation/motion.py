@@ -36,7 +36,7 @@ def reference_at(settings: "Settings", step: int) -> "Vector":
 
 
 if sys.platform == "pyboard":
-    from satloop_node.formation.thumb import count_outside, multiply
+    from satloop_node.formation.model_thumb import count_outside, multiply
 
     class Model:
         def __init__(self, rows: "Vector") -> None:
@@ -52,8 +52,8 @@ if sys.platform == "pyboard":
         return not count_outside(inputs, len(inputs) // INPUT_BYTES, struct.pack("<f", square))
 
 else:
-    from satloop_node.formation.plain import Model as Model
-    from satloop_node.formation.plain import all_within
+    from satloop_node.formation.model import Model as Model
+    from satloop_node.formation.model import all_within
 
 
 class Schedule:

@@ -60,7 +60,7 @@ class Node:
 
                 self._watch = Watch(given, relay, model)
         if settings.roles & CONTROLLER:
-            from satloop_node.formation.control_role import control_role
+            from satloop_node.formation.control.role import control_role
 
             self.controller, self.bidder = control_role(
                 given, settings, relay, clock, estimator, model, solver

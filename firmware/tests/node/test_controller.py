@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import cont2discrete
 
 from satloop import solve
-from satloop_node.formation import costs
+from satloop_node.formation.control import costs
 from satloop_protocol import messages as m
 from satloop_protocol.codec import floats, vector
 

@@ -22,7 +22,7 @@ FIRMWARE = Path(satloop_node.__path__[0])
 def test_the_folder_holds_the_source_as_it_is_and_the_boards_own_manifest(satloop, tmp_path):
     done = satloop("image", tmp_path, "--frozen", "--board", "pybv11")
     assert f"make BOARD=PYBV11 FROZEN_MANIFEST={tmp_path}/manifest.py " in done.stdout
-    for path in ("device.py", "formation/bidder.py"):
+    for path in ("device.py", "formation/control/bidder.py"):
         assert (tmp_path / "satloop_node" / path).read_text() == (FIRMWARE / path).read_text()
     assert "$(PORT_DIR)/boards/PYBV10/manifest.py" in (tmp_path / "manifest.py").read_text()
 

@@ -10,7 +10,7 @@ import pytest
 
 from satloop import load_scenario
 from satloop.formation.design.provisioning import Design
-from satloop_node.formation.coordinates import strain
+from satloop_node.formation.law.coordinates import strain
 from satloop_node.formation.motion import within_limit
 from satloop_protocol.framing import frame
 from satloop_protocol.minicbor import Tag
@@ -89,7 +89,7 @@ def test_the_usual_reply_needs_no_plain_encoder(repl):
 
 
 def test_strain_is_that_of_the_plain_twin(repl):
-    repl.exec("from satloop_node.formation.strain import strain")
+    repl.exec("from satloop_node.formation.law.strain_thumb import strain")
     rungs = Design(load_scenario("failover")).ladder
     draws = random.Random(3)
     for tables in (rungs[0], rungs[-1]):

@@ -15,7 +15,7 @@ from satloop.formation.spec.faults import PLACEHOLDERS, Kind, Trigger
 from satloop.rigs.rig import Rig
 from satloop_node.formation.actuator import Actuator
 from satloop_node.formation.auctioneer import Auctioneer
-from satloop_node.formation.bidder import Bidder
+from satloop_node.formation.control.bidder import Bidder
 
 
 def chaos(seed, settings=(), pinned=()):

@@ -10,8 +10,8 @@ from satloop import InputError, load_scenario, replay, run
 from satloop.postmortem.export import export
 from satloop.postmortem.report import rebuild_report
 from satloop.record import Record, RecordWriter, Schema
-from satloop_node.formation import costs
-from satloop_node.formation.bidder import Bidder
+from satloop_node.formation.control import costs
+from satloop_node.formation.control.bidder import Bidder
 from satloop_node.formation.motion import Estimate
 
 FORMULA = "+cmd|'/../x\",;"

@@ -9,8 +9,8 @@ from satloop.demo import live, screen, tour
 from satloop.demo.network import NodeState
 from satloop.formation.report.page import write_report
 from satloop.record import Record, read_summary
-from satloop_node.formation.bidder import Bidder
-from satloop_node.formation.load import Load
+from satloop_node.formation.control.bidder import Bidder
+from satloop_node.formation.control.load import Load
 
 
 def test_a_kill_drains_the_buffer_and_the_auction_gives_the_bids_of_table_1(stage):

@@ -104,7 +104,7 @@ def test_only_a_script_with_nothing_of_the_users_is_replaceable(script, replacea
 @pytest.mark.board
 def test_every_module_of_the_image_imports_on_the_board(flashed_board, prompt):
     names = [f"{package}.{file.stem}" for package, file in firmware_sources() if package]
-    assert "satloop_node.formation.bidder" in names
+    assert "satloop_node.formation.control.bidder" in names
     with prompt(flashed_board.port) as repl:
         for name in names:
             repl.exec(f"import {name.removesuffix('.__init__')}")

@@ -23,7 +23,8 @@ class Copy:
     def __init__(self, folder):
         self._folder = folder
         self.package = shutil.copytree(ROOT / "firmware" / "satloop_node", folder / "satloop_node")
-        shutil.rmtree(self.package / "formation" / "__pycache__", ignore_errors=True)
+        for cache in list((self.package / "formation").rglob("__pycache__")):
+            shutil.rmtree(cache)
 
     def fails_suite(self, words=""):
         chosen = ["-k", words, "-m", "not slow and not board"]

@@ -9,7 +9,7 @@ import pytest
 
 from satloop.record import Record
 from satloop_node.formation.actuator import Actuator
-from satloop_node.formation.bidder import Bidder
+from satloop_node.formation.control.bidder import Bidder
 
 
 def test_a_passing_test_reads_in_a_few_lines_and_leaves_nothing(project):

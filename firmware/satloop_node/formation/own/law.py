@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-    from satloop_node.formation.ladder import Ladder
+    from satloop_node.formation.law.ladder import Ladder
+    from satloop_node.formation.law.task import Task
     from satloop_node.formation.motion import Model, Vector
     from satloop_node.formation.relay import Relay
     from satloop_node.formation.settings import Settings
-    from satloop_node.formation.task import Task
     from satloop_protocol.messages import Message
 
 _MAX_SIGNALS = 64  # in one plan

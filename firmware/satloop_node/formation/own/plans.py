@@ -9,9 +9,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
 
+    from satloop_node.formation.law.task import Task
     from satloop_node.formation.motion import Model, Vector
     from satloop_node.formation.settings import Settings
-    from satloop_node.formation.task import Task
 
     Step = Callable[[Vector, Vector], Vector]
     Law = Callable[[Vector, int, Step, float], Iterable[Vector]]

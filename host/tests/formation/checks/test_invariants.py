@@ -8,8 +8,8 @@ from satloop import load_scenario, run
 from satloop_node.formation import actuator
 from satloop_node.formation.actuator import Actuator
 from satloop_node.formation.auctioneer import Auctioneer
-from satloop_node.formation.bidder import Bidder
 from satloop_node.formation.clock import MissionClock
+from satloop_node.formation.control.bidder import Bidder
 from satloop_node.formation.motion import Schedule
 from satloop_node.mpc import Solver
 

@@ -11,8 +11,8 @@ from satloop import load_scenario, run
 from satloop.record import Record
 from satloop_node.formation.actuator import Actuator
 from satloop_node.formation.auctioneer import Auctioneer
-from satloop_node.formation.bidder import Bidder
-from satloop_node.formation.load import Load
+from satloop_node.formation.control.bidder import Bidder
+from satloop_node.formation.control.load import Load
 from satloop_node.formation.motion import Estimate
 
 IO, ALL = ["sensor", "actuator"], ["sensor", "actuator", "controller"]
@@ -252,7 +252,7 @@ def awards_to_the_dead(patch):
 
 
 def keeps_one_input_in_ten_periods(patch):
-    from satloop_node.formation.controller import Controller
+    from satloop_node.formation.control.controller import Controller
 
     send = Controller._send_plan
 

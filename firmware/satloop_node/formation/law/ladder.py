@@ -15,15 +15,15 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from satloop_node.formation.law.task import Task
     from satloop_node.formation.motion import Vector
     from satloop_node.formation.settings import Settings
-    from satloop_node.formation.task import Task
     from satloop_node.mpc import Solver
 
 if sys.platform == "pyboard":
-    from satloop_node.formation.strain import strain
+    from satloop_node.formation.law.strain_thumb import strain
 else:
-    from satloop_node.formation.coordinates import strain
+    from satloop_node.formation.law.coordinates import strain
 
 _MAX_RUNGS = 32
 # Of 1 / alpha², where alpha is the share of the LQR's gain that the thrust limit leaves.

@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
-    from satloop_node.formation.ladder import Ladder
+    from satloop_node.formation.law.ladder import Ladder
     from satloop_node.formation.own.plans import CustomLaw
     from satloop_node.formation.settings import Settings
     from satloop_node.mpc import Solver

@@ -6,7 +6,7 @@ A task is released only to an heir: a node with room, which its actuator has jus
 import math
 import struct
 
-from satloop_node.formation import costs
+from satloop_node.formation.control import costs
 from satloop_node.formation.motion import limit_of, reference_at, within_limit
 from satloop_node.heap import made_once
 from satloop_protocol import ProtocolError
@@ -15,11 +15,11 @@ from satloop_protocol import messages as m
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from satloop_node.formation.clock import MissionClock
-    from satloop_node.formation.controller import Controller
+    from satloop_node.formation.control.controller import Controller
+    from satloop_node.formation.law.task import Task
     from satloop_node.formation.motion import Vector
     from satloop_node.formation.relay import Relay
     from satloop_node.formation.settings import Settings
-    from satloop_node.formation.task import Task
     from satloop_protocol.messages import Message
 
 _MAX_BID = 1e5

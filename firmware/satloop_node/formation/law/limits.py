@@ -2,16 +2,16 @@
 
 import struct
 
-from satloop_node.formation.coordinates import to_z
-from satloop_node.formation.ladder import Ladder
+from satloop_node.formation.law.coordinates import to_z
+from satloop_node.formation.law.ladder import Ladder
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from satloop_node.formation.law.task import Task
     from satloop_node.formation.motion import Vector
     from satloop_node.formation.settings import Settings
-    from satloop_node.formation.task import Task
     from satloop_node.mpc import Solver
 
 

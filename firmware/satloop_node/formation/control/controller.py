@@ -1,8 +1,8 @@
 """The controller role: one solve a period for each task, in turn on one CPU."""
 
 from satloop_node.formation.clock import sooner
-from satloop_node.formation.load import Load
-from satloop_node.formation.task import Task
+from satloop_node.formation.control.load import Load
+from satloop_node.formation.law.task import Task
 from satloop_node.heap import made_once, tidy
 from satloop_protocol import messages as m
 from satloop_protocol.codec import wrap
@@ -10,7 +10,7 @@ from satloop_protocol.codec import wrap
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from satloop_node.formation.clock import MissionClock
-    from satloop_node.formation.ladder import Ladder
+    from satloop_node.formation.law.ladder import Ladder
     from satloop_node.formation.motion import Estimator
     from satloop_node.formation.own.plans import CustomLaw
     from satloop_node.formation.relay import Relay

@@ -16,7 +16,7 @@ def to_z(tables: bytes, state: "Vector") -> "Vector":
 
 
 def strain(tables: bytes, state: "Vector") -> float:
-    """V(x) over the level at which the gain can saturate. A board has the twin in strain.py."""
+    """V(x) over the level at which the gain can saturate. strain_thumb.py has its twin."""
     a, b, c, d, e, f = to_z(tables, state)
     norm = struct.unpack_from("<f", tables, 8)[0]  # of the gain
     return float(norm * norm * (a * a + b * b + c * c + d * d + e * e + f * f))

@@ -1,6 +1,6 @@
 """Motion's inner loops for a Cortex-M4F, where each float in Python would be a heap object.
 
-Their twins are in plain.py. Both round alike, as no product is fused with its sum.
+Their twins are in model.py. Both round alike, as no product is fused with its sum.
 """
 # ruff: noqa: F821, ANN001, ANN201
 # mypy: ignore-errors

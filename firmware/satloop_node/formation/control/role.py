@@ -1,7 +1,7 @@
 """Puts the controller role together. Only controllers load this, and a board then drops it."""
 
-from satloop_node.formation.bidder import Bidder
-from satloop_node.formation.controller import Controller
+from satloop_node.formation.control.bidder import Bidder
+from satloop_node.formation.control.controller import Controller
 from satloop_protocol import ProtocolError
 
 TYPE_CHECKING = False
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from satloop_node.formation.clock import MissionClock
-    from satloop_node.formation.ladder import Ladder
+    from satloop_node.formation.law.ladder import Ladder
     from satloop_node.formation.motion import Estimator, Model
     from satloop_node.formation.own.plans import CustomLaw
     from satloop_node.formation.relay import Relay
@@ -66,9 +66,9 @@ def _built_in_law(
     if solver is None:
         raise ProtocolError("a controller needs its tables first")
     if given.get("limits_first") is True:
-        from satloop_node.formation.limits import LimitedLadder
+        from satloop_node.formation.law.limits import LimitedLadder
 
         return LimitedLadder(given, settings, solver)
-    from satloop_node.formation.ladder import Ladder
+    from satloop_node.formation.law.ladder import Ladder
 
     return Ladder(given, settings, solver)

@@ -1,0 +1,1 @@
+"""The controller role: its tasks on one CPU, and its side of the auction."""

@@ -1,0 +1,1 @@
+"""The built-in control law, and what it knows of one satellite."""
