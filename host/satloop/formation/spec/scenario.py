@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from satloop.files.scenarios import ScenarioFile
 from satloop.files.sections import Invalid, Name, suggest
+from satloop.formation.spec.dispersions import Dispersion
 from satloop.formation.spec.faults import PLACEHOLDERS, Fault
 from satloop.formation.spec.sections import (
     LEAST_THRUST_MPS2,
@@ -55,6 +56,7 @@ class FormationScenario(ScenarioFile):
     node: list[Node] = Field(min_length=1, max_length=MAX_NODES)
     wire: list[Wire] = Field(default=[], max_length=MAX_NODES)
     fault: list[Fault] = Field(default=[], max_length=10_000)
+    dispersion: list[Dispersion] = Field(default=[], max_length=1000)
 
     @property
     def periods(self) -> int:

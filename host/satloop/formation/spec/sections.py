@@ -254,6 +254,12 @@ class Expect(Expectations):
     controllers: dict[str, str] | None = Field(
         default=None, description="The node that controls each named satellite at the end."
     )
+    probability: float | None = Field(
+        default=None, gt=0, lt=1, description="That a run of a campaign meets the rest."
+    )
+    confidence: float | None = Field(
+        default=None, gt=0, lt=1, description="With which a campaign must show that; else 0.95."
+    )
 
 
 class Satellite(Section):
