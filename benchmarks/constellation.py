@@ -21,11 +21,11 @@ from pathlib import Path
 
 from rich.console import Console
 
-from satloop.constellation.flight import Flight
-from satloop.constellation.lookout import Lookout
+from satloop.constellation.checks.lookout import Lookout
+from satloop.constellation.design.schedule import Schedule
+from satloop.constellation.harness.flight import Flight
 from satloop.constellation.report.terminal import show_summary
 from satloop.constellation.run import run_constellation
-from satloop.constellation.schedule import Schedule
 from satloop.runs.loading import load_scenario
 
 MOST_RATIO = 15

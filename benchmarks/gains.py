@@ -15,9 +15,9 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from satloop.constellation.graph import in_neighbours
-from satloop.constellation.scenario import ConstellationScenario, Control, Walker
-from satloop.constellation.shell import Shell
+from satloop.constellation.physics.graph import in_neighbours
+from satloop.constellation.physics.shell import Shell
+from satloop.constellation.spec.scenario import ConstellationScenario, Control, Walker
 from satloop.constellation.synthesis import effort, synthesize
 from satloop.constellation.synthesis.problem import Problem
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from satloop.constellation.catalogue.as_flown import AsFlown
-from satloop.constellation.initial import read_states
-from satloop.constellation.resume import ResumableFolder
-from satloop.constellation.scenario import ConstellationScenario
+from satloop.constellation.harness.resume import ResumableFolder
+from satloop.constellation.physics.initial import read_states
 from satloop.constellation.settling import settle
+from satloop.constellation.spec.scenario import ConstellationScenario
 from satloop.errors import InputError
 from satloop.files.scenarios import to_document
 from satloop.rigs.rig import Rig
@@ -50,7 +50,7 @@ def run_constellation(
     }
     with ResumableFolder(out, header) as folder:
         # Only now load numba, so that a mistake in the input is answered at once.
-        from satloop.constellation.loop import fly_into
+        from satloop.constellation.engine import fly_into
 
         summary = fly_into(folder, scenario, notes, states, rig.node, scheduler, progress)
         return summary, folder.path

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from satloop.constellation.scenario import AUTO, ConstellationScenario
-from satloop.constellation.shell import Shell
+from satloop.constellation.physics.shell import Shell
+from satloop.constellation.spec.scenario import AUTO, ConstellationScenario
 from satloop.errors import InputError
 from satloop.files.scenarios import folder_of
 from satloop.files.sections import Invalid
@@ -16,7 +16,7 @@ def settle(scenario: ConstellationScenario) -> tuple[ConstellationScenario, dict
         scenario, notes = _from_the_catalogue(scenario)
     control, chosen = scenario.control, {}
     if AUTO in (control.line_of_sight_km, control.tracking_range_km):
-        from satloop.constellation import ranges  # scipy is slow to load
+        from satloop.constellation.design import ranges  # scipy is slow to load
 
         shell, sight_km = Shell(scenario.constellation), control.line_of_sight_km
         if isinstance(sight_km, str):
@@ -45,7 +45,7 @@ def _from_the_catalogue(
     # Only now load numba, so that a damaged file is answered at once.
     from satloop.constellation.catalogue.as_flown import AsFlown
     from satloop.constellation.catalogue.selection import select
-    from satloop.constellation.flight import truth_of
+    from satloop.constellation.harness.flight import truth_of
 
     members, account = select(path, entries, scenario.constellation, epoch, truth_of(scenario))
     account["left"]["duplicate"] = duplicates

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from satloop.constellation.flight import ERRORS, Flight
-from satloop.constellation.lookout import Lookout
+from satloop.constellation.checks.lookout import Lookout
+from satloop.constellation.harness.flight import ERRORS, Flight
 from satloop.orbits.truth import FullModel
 from satloop.record.folder import SUMMARY_FORMAT
 from satloop.record.verdict import Verdict, describe_approach

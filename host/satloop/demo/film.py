@@ -108,7 +108,7 @@ def _of_formation(record: Record) -> list[tuple[float, bytes]]:
 
 
 def _of_constellation(record: Record) -> list[tuple[float, bytes]]:
-    from satloop.constellation.recording import ERRORS, RESULT, SNAPSHOT
+    from satloop.constellation.harness.recording import ERRORS, RESULT, SNAPSHOT
 
     means = [message for _, message in record.messages(ERRORS)]
     thinned = [*means[:: len(means) // _CHART_POINTS + 1], *means[-1:]]

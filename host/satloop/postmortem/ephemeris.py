@@ -14,7 +14,7 @@ from oem import OrbitEphemerisMessage
 from oem.components import EphemerisSegment, HeaderSection, MetaDataSection
 
 from satloop.campaign.journal import holds_campaign
-from satloop.constellation.recording import ERRORS, MAX_STATE_STEP_S, ORBITS, SLOTS
+from satloop.constellation.harness.recording import ERRORS, MAX_STATE_STEP_S, ORBITS, SLOTS
 from satloop.errors import InputError
 from satloop.orbits.sky import Sky
 from satloop.postmortem.export import filling

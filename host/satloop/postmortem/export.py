@@ -11,7 +11,7 @@ from typing import Any
 from satloop.campaign.journal import Journal, holds_campaign
 from satloop.campaign.outcome import Figures
 from satloop.campaign.tally import Tally
-from satloop.constellation.recording import ERRORS, RESULT, SLOTS, SNAPSHOT, TRACK
+from satloop.constellation.harness.recording import ERRORS, RESULT, SLOTS, SNAPSHOT, TRACK
 from satloop.errors import InputError
 from satloop.formation.harness.recording import EVENTS, LINKS, SATELLITES, SUMMARY
 from satloop.links.commands import parse_reply

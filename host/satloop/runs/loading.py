@@ -8,7 +8,7 @@ from satloop.formation.spec.loading import check_formation
 from satloop.formation.spec.scenario import FormationScenario
 
 if TYPE_CHECKING:
-    from satloop.constellation.scenario import ConstellationScenario
+    from satloop.constellation.spec.scenario import ConstellationScenario
 
     Scenario = FormationScenario | ConstellationScenario
 
@@ -23,6 +23,6 @@ def load_scenario(source: Source, overrides: Overrides = ()) -> "Scenario":
     draft = read_draft(source, overrides)
     if draft.kind == "formation":
         return check_formation(draft)
-    from satloop.constellation.scenario import ConstellationScenario
+    from satloop.constellation.spec.scenario import ConstellationScenario
 
     return draft.checked(ConstellationScenario)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from satloop.constellation import loop
-from satloop.constellation.flight import Flight
+from satloop.constellation import engine
+from satloop.constellation.design.schedule import Schedule
+from satloop.constellation.harness.flight import Flight
 from satloop.constellation.run import run_constellation
-from satloop.constellation.schedule import Schedule
 from satloop.rigs.rig import load_rig
 from satloop.runs.loading import load_scenario
 
@@ -48,11 +48,11 @@ def run(tmp_path):
 @pytest.fixture
 def interrupt(monkeypatch):
     """A progress callback that presses Ctrl-C half way, with a checkpoint at every period."""
-    monkeypatch.setattr(loop, "CHECKPOINT_INTERVAL_S", 0.0)
+    monkeypatch.setattr(engine, "CHECKPOINT_INTERVAL_S", 0.0)
 
     def progress(share):
         if share > 0.5:
-            monkeypatch.setattr(loop, "CHECKPOINT_INTERVAL_S", 60.0)
+            monkeypatch.setattr(engine, "CHECKPOINT_INTERVAL_S", 60.0)
             raise KeyboardInterrupt
 
     return progress

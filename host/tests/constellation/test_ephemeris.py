@@ -9,8 +9,8 @@ import pytest
 from oem import OrbitEphemerisMessage
 
 from satloop import run as run_any
-from satloop.constellation.flight import Flight
-from satloop.constellation.schedule import Schedule
+from satloop.constellation.design.schedule import Schedule
+from satloop.constellation.harness.flight import Flight
 from satloop.errors import InputError
 from satloop.postmortem.ephemeris import export_oem
 from satloop.record import Record

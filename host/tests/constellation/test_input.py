@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from satloop.constellation.flight import Flight
-from satloop.constellation.initial import read_states
+from satloop.constellation.harness.flight import Flight
+from satloop.constellation.physics.initial import read_states
 from satloop.errors import InputError
 from satloop.runs.loading import load_scenario
 

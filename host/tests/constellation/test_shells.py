@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from satloop.constellation.graph import in_neighbours
+from satloop.constellation.physics.graph import in_neighbours
+from satloop.constellation.physics.shell import Shell
 from satloop.constellation.settling import settle
-from satloop.constellation.shell import Shell
 from satloop.errors import InputError
 from satloop.runs.loading import load_scenario
 

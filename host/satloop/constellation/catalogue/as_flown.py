@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sgp4.alpha5 import from_alpha5
 
-from satloop.constellation.pattern import Walker
+from satloop.constellation.spec.pattern import Walker
 from satloop.files.sections import suggest
 
 Array = NDArray[np.float64]

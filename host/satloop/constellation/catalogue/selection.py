@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from satloop.constellation.catalogue.as_flown import Members
 from satloop.constellation.catalogue.entries import SGP4_ZERO, SGP4_ZERO_JD, Entry
-from satloop.constellation.pattern import MAX_OFFSET, Walker
+from satloop.constellation.spec.pattern import MAX_OFFSET, Walker
 from satloop.errors import InputError
 from satloop.orbits.elements import INCLINATION, A
 from satloop.orbits.mean_elements import MeanElements

@@ -6,12 +6,12 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from satloop.constellation.flight_settings import AXES
-from satloop.constellation.pattern import Walker
-from satloop.constellation.recording import ERRORS, RESULT, SLOTS, SNAPSHOT, TRACK
+from satloop.constellation.harness.recording import ERRORS, RESULT, SLOTS, SNAPSHOT, TRACK
+from satloop.constellation.physics.shell import Shell
 from satloop.constellation.report import tables
-from satloop.constellation.scenario import ConstellationScenario
-from satloop.constellation.shell import Shell
+from satloop.constellation.spec.flight_settings import AXES
+from satloop.constellation.spec.pattern import Walker
+from satloop.constellation.spec.scenario import ConstellationScenario
 from satloop.errors import InputError
 from satloop.files.scenarios import draft_of
 from satloop.record import REPORT, Record

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from satloop.constellation.graph import Indices
-from satloop.constellation.shell import Floats
+from satloop.constellation.physics.graph import Indices
+from satloop.constellation.physics.shell import Floats
 from satloop.constellation.synthesis.problem import Problem
 from satloop.constellation.synthesis.window import Window
 from satloop.decentralized import one_step_gains

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from satloop.constellation.graph import Flags, Indices, OutNeighbours, out_neighbours
-from satloop.constellation.shell import Floats
+from satloop.constellation.physics.graph import Flags, Indices, OutNeighbours, out_neighbours
+from satloop.constellation.physics.shell import Floats
 from satloop.constellation.synthesis import kernel
 from satloop.constellation.synthesis.kernel import SIX, THREE, Round, Scratch
 from satloop.constellation.synthesis.plain import solve_column

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from satloop.constellation.graph import out_neighbours
-from satloop.constellation.scenario import Anchor, ConstellationScenario
+from satloop.constellation.physics.graph import out_neighbours
+from satloop.constellation.spec.scenario import Anchor, ConstellationScenario
 from satloop.constellation.synthesis.problem import Problem
 
 Counts = NDArray[np.int64]

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numba
 
-from satloop.constellation.graph import Flags, Indices
-from satloop.constellation.shell import Floats
+from satloop.constellation.physics.graph import Flags, Indices
+from satloop.constellation.physics.shell import Floats
 from satloop.constellation.synthesis.rows import (
     LANES,
     add_product,

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from satloop.cluster import cores
-from satloop.constellation.scenario import Anchor, ConstellationScenario
+from satloop.constellation.spec.scenario import Anchor, ConstellationScenario
 from satloop.constellation.synthesis import baseline, compiled
 from satloop.constellation.synthesis.problem import Problem
 from satloop.constellation.synthesis.window import Window

@@ -21,7 +21,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from satloop.constellation.shell import Floats
+from satloop.constellation.physics.shell import Floats
 from satloop.constellation.synthesis.problem import Problem, Step
 from satloop.constellation.synthesis.window import Window
 

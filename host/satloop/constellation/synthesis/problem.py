@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from satloop.constellation.graph import Flags, Indices, in_neighbours
-from satloop.constellation.scenario import MAX_TIME_S, Anchor, ConstellationScenario
-from satloop.constellation.shell import Floats, Shell
+from satloop.constellation.physics.graph import Flags, Indices, in_neighbours
+from satloop.constellation.physics.shell import Floats, Shell
+from satloop.constellation.spec.scenario import MAX_TIME_S, Anchor, ConstellationScenario
 from satloop.errors import InputError
 
 MAX_OUT_NEIGHBOURS = 200

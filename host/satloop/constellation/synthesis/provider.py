@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, Self
 
 from satloop import cluster
-from satloop.constellation.scenario import Anchor, ConstellationScenario
+from satloop.constellation.spec.scenario import Anchor, ConstellationScenario
 from satloop.constellation.synthesis.cache import WindowCache
 from satloop.constellation.synthesis.methods import solve
 from satloop.constellation.synthesis.problem import Problem

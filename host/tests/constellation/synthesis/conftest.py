@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from satloop.constellation.scenario import ConstellationScenario
+from satloop.constellation.spec.scenario import ConstellationScenario
 
 
 @pytest.fixture(autouse=True)

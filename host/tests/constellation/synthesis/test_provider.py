@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from satloop import cluster
-from satloop.constellation.scenario import Anchor
+from satloop.constellation.spec.scenario import Anchor
 from satloop.constellation.synthesis import WindowProvider, synthesize
 from satloop.errors import EquipmentError, InputError
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from satloop.constellation import stations
+from satloop.constellation.harness import stations
 from satloop.record import Record
 from satloop.runs.loading import load_scenario
 from satloop_node.station import Station

@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import pdist
 
-from satloop.constellation.approach import closer_than
-from satloop.constellation.flight import Flight
+from satloop.constellation.harness.flight import Flight
+from satloop.constellation.physics.approach import closer_than
 from satloop.orbits.constants import EARTH_RADIUS_M, J2, MU
 from satloop.record import Record
 from satloop.runs.loading import load_scenario
@@ -139,7 +139,7 @@ def test_only_a_shell_that_is_not_falling_into_shape_is_warned_of(brief, run, se
 
 
 def test_an_unfinished_run_of_the_first_release_resumes(run, tmp_path):
-    stored = Path(__file__).parents[1] / "formats" / "1"
+    stored = Path(__file__).parents[2] / "formats" / "1"
     shutil.copytree(stored / "constellation-unfinished", tmp_path / "run")
     scenario = load_scenario(stored / "constellation.toml")
     resumed = run(scenario, targets=["sat1=cpython"])

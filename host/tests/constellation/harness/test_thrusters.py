@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from satloop.constellation.flight import Flight
-from satloop.constellation.schedule import Schedule
+from satloop.constellation.design.schedule import Schedule
+from satloop.constellation.harness.flight import Flight
 from satloop.record import Record
 from satloop.runs.loading import load_scenario
 from satloop_node import station

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from satloop.constellation.scenario import Anchor, ConstellationScenario
+from satloop.constellation.spec.scenario import Anchor, ConstellationScenario
 from satloop.constellation.synthesis import Window, WindowProvider
 
 

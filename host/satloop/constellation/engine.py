@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from satloop.constellation.flight import Flight
-from satloop.constellation.lookout import Lookout
-from satloop.constellation.recording import Recorder
+from satloop.constellation.checks.lookout import Lookout
+from satloop.constellation.design.schedule import Schedule
+from satloop.constellation.harness.flight import Flight
+from satloop.constellation.harness.recording import Recorder
+from satloop.constellation.harness.resume import ResumableFolder
+from satloop.constellation.harness.stations import Stations
 from satloop.constellation.report.page import write_report
-from satloop.constellation.resume import ResumableFolder
-from satloop.constellation.scenario import ConstellationScenario
-from satloop.constellation.schedule import Schedule
-from satloop.constellation.stations import Stations
+from satloop.constellation.spec.scenario import ConstellationScenario
 from satloop.constellation.summary import summarise
 from satloop.links import NodeLost
 from satloop.record import write_summary

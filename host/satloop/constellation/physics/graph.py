@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from satloop.constellation.scenario import Control
-from satloop.constellation.shell import Floats, Shell
+from satloop.constellation.physics.shell import Floats, Shell
+from satloop.constellation.spec.scenario import Control
 from satloop.orbits.compiled import cached
 
 Indices = NDArray[np.int32]

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from satloop.constellation.flight_settings import AXES
-from satloop.constellation.scenario import ConstellationScenario
+from satloop.constellation.spec.flight_settings import AXES
+from satloop.constellation.spec.scenario import ConstellationScenario
 
 
 class Faults:

@@ -3,8 +3,8 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from satloop.constellation.scenario import Anchor, Walker
-from satloop.constellation.shell import Shell
+from satloop.constellation.physics.shell import Shell
+from satloop.constellation.spec.scenario import Anchor, Walker
 from satloop.orbits.elements import wrap
 
 MU, RADIUS, J2 = 3.986004418e14, 6378137.0, 1.0826267e-3

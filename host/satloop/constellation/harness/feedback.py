@@ -6,7 +6,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from satloop.constellation.scenario import ConstellationScenario
+from satloop.constellation.spec.scenario import ConstellationScenario
 from satloop_node.station import HOLD_PERIODS
 
 Array = NDArray[np.float64]

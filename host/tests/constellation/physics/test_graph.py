@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from satloop.constellation.graph import in_neighbours, out_neighbours
-from satloop.constellation.scenario import Control, Walker
-from satloop.constellation.shell import Shell
+from satloop.constellation.physics.graph import in_neighbours, out_neighbours
+from satloop.constellation.physics.shell import Shell
+from satloop.constellation.spec.scenario import Control, Walker
 
 
 def by_brute_force(shell, control, start_s, step, present):

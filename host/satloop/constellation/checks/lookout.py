@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from satloop.constellation.approach import closer_than
-from satloop.constellation.flight import ERRORS, Flight
+from satloop.constellation.harness.flight import ERRORS, Flight
+from satloop.constellation.physics.approach import closer_than
 from satloop.record.verdict import Verdict, describe_approach
 
 COLLISION_M = 1000.0

@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from satloop.constellation.flight_settings import (
+from satloop.constellation.spec.flight_settings import (
     Disturbance,
     Expect,
     Fault,
@@ -22,8 +22,8 @@ from satloop.constellation.flight_settings import (
     check_faults,
     find_satellite,
 )
-from satloop.constellation.pattern import MAX_SATELLITES, Walker
-from satloop.constellation.weights import Cost, Keeping
+from satloop.constellation.spec.pattern import MAX_SATELLITES, Walker
+from satloop.constellation.spec.weights import Cost, Keeping
 from satloop.files.scenarios import ScenarioFile
 from satloop.files.sections import Invalid, Name, Section
 from satloop.orbits.spacecraft import Spacecraft

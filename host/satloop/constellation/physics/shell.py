@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from satloop.constellation.pattern import Walker
-from satloop.constellation.scenario import Anchor
+from satloop.constellation.spec.pattern import Walker
+from satloop.constellation.spec.scenario import Anchor
 from satloop.orbits.constants import EARTH_RADIUS_M, J2, MU
 from satloop.orbits.elements import wrap
 

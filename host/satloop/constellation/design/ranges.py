@@ -7,7 +7,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 
-from satloop.constellation.shell import Shell
+from satloop.constellation.physics.shell import Shell
 
 _OPAQUE_RADIUS_KM = 6371 + 80
 """The mean Earth and its air. It gives the paper's 5,014 km for Starlink."""

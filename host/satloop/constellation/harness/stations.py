@@ -13,11 +13,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from satloop.constellation.flight import Flight
-from satloop.constellation.outages import UPLOAD_PERIODS
-from satloop.constellation.scenario import ConstellationScenario
-from satloop.constellation.schedule import Schedule
-from satloop.constellation.thrusters import ThrusterWatches
+from satloop.constellation.design.schedule import Schedule
+from satloop.constellation.harness.flight import Flight
+from satloop.constellation.harness.outages import UPLOAD_PERIODS
+from satloop.constellation.harness.thruster_watch import ThrusterWatches
+from satloop.constellation.spec.scenario import ConstellationScenario
 from satloop.links import Link, NodeLost
 from satloop.links.commands import Message, command, parse_reply, set_up
 from satloop.links.messages import Keeping, Stored, Thrusters, those

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from satloop.constellation.catalogue import LEFT
 from satloop.constellation.catalogue.as_flown import AsFlown
-from satloop.constellation.flight_settings import AXES
-from satloop.constellation.scenario import ConstellationScenario
-from satloop.constellation.shell import Shell
+from satloop.constellation.physics.shell import Shell
+from satloop.constellation.spec.flight_settings import AXES
+from satloop.constellation.spec.scenario import ConstellationScenario
 from satloop.orbits.sky import Sky
 from satloop.record import RecordWriter, Schema
 
 if TYPE_CHECKING:
-    from satloop.constellation.flight import Flight
+    from satloop.constellation.harness.flight import Flight
 
 ERRORS, TRACK, SNAPSHOT = "/shell/errors", "/shell/track", "/shell/snapshot"
 SLOTS, ORBITS, RESULT = "/shell/slots", "/orbits/", "/result"

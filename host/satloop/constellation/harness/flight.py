@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from satloop.constellation.catalogue.as_flown import AsFlown
-from satloop.constellation.faults import Faults
-from satloop.constellation.feedback import DisturbanceEstimate, Feedback
-from satloop.constellation.initial import dispersed_elements
-from satloop.constellation.outages import Outages
-from satloop.constellation.scenario import ConstellationScenario
-from satloop.constellation.schedule import Schedule
-from satloop.constellation.shell import Shell
-from satloop.constellation.thrusters import ThrusterWatches, felt_mps2
+from satloop.constellation.design.schedule import Schedule
+from satloop.constellation.harness.faults import Faults
+from satloop.constellation.harness.feedback import DisturbanceEstimate, Feedback
+from satloop.constellation.harness.outages import Outages
+from satloop.constellation.harness.thruster_watch import ThrusterWatches, felt_mps2
+from satloop.constellation.physics.initial import dispersed_elements
+from satloop.constellation.physics.shell import Shell
+from satloop.constellation.spec.scenario import ConstellationScenario
 from satloop.orbits.constants import EARTH_RADIUS_M, MU, STANDARD_GRAVITY_MPS2
 from satloop.orbits.elements import EX, EY, INCLINATION, RAAN, A, U, wrap
 from satloop.orbits.mean_elements import MeanElements

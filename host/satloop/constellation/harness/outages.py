@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from satloop.constellation.flight_settings import AXES
-from satloop.constellation.scenario import ConstellationScenario
-from satloop.constellation.thrusters import ThrusterWatches
+from satloop.constellation.harness.thruster_watch import ThrusterWatches
+from satloop.constellation.spec.flight_settings import AXES
+from satloop.constellation.spec.scenario import ConstellationScenario
 
 UPLOAD_PERIODS = 12
 """How far ahead a node may be sent its gains. Twelve tries lose one in two million at 30 % loss."""

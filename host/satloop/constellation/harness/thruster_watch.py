@@ -6,8 +6,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from satloop.constellation.feedback import Feedback
-from satloop.constellation.shell import Shell
+from satloop.constellation.harness.feedback import Feedback
+from satloop.constellation.physics.shell import Shell
 from satloop_node.station import BACK_IN_PLACE, FAINT_MPS2, PULSE_MPS2, SURE
 
 Array = NDArray[np.float64]

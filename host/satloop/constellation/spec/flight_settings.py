@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from satloop.constellation.pattern import Walker
+from satloop.constellation.spec.pattern import Walker
 from satloop.files.faults import TimedFault
 from satloop.files.sections import Invalid, Section
 from satloop.record.verdict import Expectations

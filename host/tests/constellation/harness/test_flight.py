@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from satloop.constellation.feedback import Feedback
-from satloop.constellation.flight import Flight
-from satloop.constellation.schedule import Schedule
+from satloop.constellation.design.schedule import Schedule
+from satloop.constellation.harness.feedback import Feedback
+from satloop.constellation.harness.flight import Flight
 from satloop.constellation.synthesis import synthesize
 from satloop.runs.loading import load_scenario
 

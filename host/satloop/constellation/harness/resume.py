@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from satloop.constellation.recording import Recorder
-from satloop.constellation.scenario import ConstellationScenario
+from satloop.constellation.harness.recording import Recorder
+from satloop.constellation.spec.scenario import ConstellationScenario
 from satloop.errors import InputError
 from satloop.files.scenarios import to_document
 from satloop.record import (

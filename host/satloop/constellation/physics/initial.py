@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from satloop.constellation.pattern import MAX_OFFSET
-from satloop.constellation.scenario import ConstellationScenario
-from satloop.constellation.shell import Shell
+from satloop.constellation.physics.shell import Shell
+from satloop.constellation.spec.pattern import MAX_OFFSET
+from satloop.constellation.spec.scenario import ConstellationScenario
 from satloop.errors import InputError
 from satloop.files import read_table
 from satloop.orbits.constants import MU

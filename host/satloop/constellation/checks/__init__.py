@@ -1,0 +1,1 @@
+"""What the host watches for in a flight, from outside the satellites."""

@@ -1,0 +1,1 @@
+"""The satellites, their nodes and their faults in a run, one period at a time."""

@@ -1,0 +1,1 @@
+"""Where the satellites are, where they belong, and who is in range of whom."""

@@ -1,0 +1,1 @@
+"""The scenario of a constellation: its tables and their checks."""
