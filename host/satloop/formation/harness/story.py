@@ -46,6 +46,8 @@ class _Auction:
     reason: str
     bids: dict[str, dict[str, Any]] = field(default_factory=dict)
     awards: dict[int, dict[str, Any]] = field(default_factory=dict)  # by epoch
+    winner: int | None = None  # of the newest award
+    outage_s: float = 0  # the longest wait for a plan that has ended since it was called
 
 
 def _cost(scaled: int | None) -> float | None:
@@ -65,6 +67,7 @@ class Story:
         self._publish = events.publish
         self._told: dict[tuple[int, int, str], int] = {}  # the epoch last told of, for repeats
         self._halted: set[str] = set()  # satellites whose controller halted since its last plan
+        self._planned_s: dict[str, float] = {}  # when each satellite last accepted a plan
         events.listeners.append(self._note_halt)
 
     def note(self, member: Member, loop: Loop, message: Any) -> None:
@@ -96,9 +99,10 @@ class Story:
                 reason = _REASONS.get(message.reason, "unknown")
                 what = "released" if message.reason == m.RELEASED else "refused"
                 self._publish(what, loop.name, member.name, reason=reason)
-            case Cancelled() if self.auctions.pop(loop.name, None):
+            case Cancelled() if auction := self.auctions.pop(loop.name, None):
                 self.false_alarms += 1
-                self._publish("cancelled", loop.name, member.name)
+                outage_s = self._outage_s(loop, auction)
+                self._publish("cancelled", loop.name, member.name, outage_s=outage_s)
             case Tasks():
                 self._tasks(member, message)
 
@@ -115,6 +119,10 @@ class Story:
     def _auction(self, loop: Loop) -> _Auction:
         """An auction goes on past a plan that came too late to refill the buffer."""
         return self.auctions.setdefault(loop.name, _Auction(self._agenda.now_s, "low-buffer"))
+
+    def _outage_s(self, loop: Loop, auction: _Auction) -> float:
+        waited_s = self._agenda.now_s - self._planned_s.get(loop.name, 0)
+        return max(auction.outage_s, round(waited_s, 3))
 
     def _heard(self, loop: Loop, heard: Heard) -> None:
         bid = heard.plain
@@ -138,11 +146,15 @@ class Story:
         details = {"epoch": award.epoch, "bid": _cost(award.won_with)}
         if award.releases is not None:
             details["releases"] = self._satellite(award.releases)
-        self._auction(loop).awards[award.epoch] = details
+        auction = self._auction(loop)
+        auction.awards[award.epoch], auction.winner = details, award.winner
         self._publish("awarded", loop.name, self._ledger.node_name(award.winner), **details)
 
     def _accepted(self, loop: Loop, node: int, epoch: int) -> None:
         name, auction = self._ledger.node_name(node), self.auctions.get(loop.name)
+        if auction:
+            auction.outage_s = self._outage_s(loop, auction)
+        self._planned_s[loop.name] = self._agenda.now_s
         if auction and epoch in auction.awards:
             del self.auctions[loop.name]
             award, bidders = auction.awards[epoch], dict(sorted(auction.bids.items()))
@@ -166,7 +178,7 @@ class Story:
             unchanged = name == handover["from"] and loop.name not in self._halted
             if unchanged and auction.reason in _SILENCES:
                 self.false_alarms += 1
-                handover["false_alarm"] = True
+                handover |= {"false_alarm": True, "outage_s": auction.outage_s}
             else:
                 self.handovers.append(handover)
             self._publish("resumed", loop.name, name, **handover)
@@ -177,7 +189,9 @@ class Story:
     def _tasks(self, member: Member, report: Tasks) -> None:
         before = self._ledger.cpus[member.index].tasks
         for satellite in set(before or ()) - set(report.satellites):
-            self._publish("stood-down", self._satellite(satellite), member.name)
+            name = self._satellite(satellite)
+            if not self._has_just_won(member, name):
+                self._publish("stood-down", name, member.name)
         self._publish(
             "load",
             None,
@@ -186,6 +200,11 @@ class Story:
             idle=round(report.idle_ppm / m.PPM, 4),
             solve_time_s=report.solve_ms / 1000,
         )
+
+    def _has_just_won(self, member: Member, satellite: str | None) -> bool:
+        """A controller that wins its own satellite back drops the old task, to start afresh."""
+        auction = self.auctions.get(satellite or "")
+        return bool(auction and auction.winner == member.index)
 
     def _satellite(self, index: int | None) -> str | None:
         loops = self._ledger.loops

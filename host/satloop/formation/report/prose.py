@@ -63,7 +63,9 @@ def sentence(event: Event) -> str | None:
         case "anomaly" if details["what"] in _ANOMALIES:
             return _ANOMALIES[details["what"]].format(node=node, satellite=satellite, **details)
         case "cancelled":
-            return f"{satellite} hears its controller again and calls the auction off."
+            return (
+                f"{satellite} hears its controller again{_outage(details)}, and ends the auction."
+            )
         case "awarded":
             swap = f", giving up {details['releases']}" if "releases" in details else ""
             return f"{node} wins {satellite} with a bid of {details['bid']:.2f}{swap}."
@@ -71,7 +73,7 @@ def sentence(event: Event) -> str | None:
             why = "has no room for" if details["reason"] == "no-room" else "does not hold"
             return f"{node} {why} {satellite}'s task."
         case "resumed" if "false_alarm" in details:
-            return f"{node} flies {satellite} on: the auction was a false alarm."
+            return f"{node} flies {satellite} again{_outage(details)}."
         case "resumed":
             took_s = details["resumed_s"] - details["detected_s"]
             return f"{node} now flies {satellite}, {took_s:.1f} s after detection."
@@ -92,6 +94,11 @@ def _fault(details: Mapping[str, Any]) -> str:
     extras = {"to": "anyone", "names": ", ".join(details.get("nodes", ()))}
     text = _FAULTS[details["kind"]].format(**{**extras, "changes": ", ".join(changes), **details})
     return text + (f" for {details['duration_s']:g} s" if "duration_s" in details else "")
+
+
+def _outage(details: Mapping[str, Any]) -> str:
+    """An older record has no such figure."""
+    return f" after an outage of {details['outage_s']:,.0f} s" if "outage_s" in details else ""
 
 
 def bid_table(handover: Mapping[str, Any]) -> Table:
