@@ -57,9 +57,9 @@ def test_it_writes_and_reads_what_cbor2_does(value):
     assert retag(minicbor.loads(encoded), cbor2.CBORTag) == value
 
 
-def test_micropython_echoes_what_cbor2_wrote(vectors, micropython):
+def test_micropython_echoes_what_cbor2_wrote(messages, micropython):
     draws = random.Random(1)
-    documents = [case["cbor"] for case in vectors["messages"]]
+    documents = [case["cbor"] for case in messages]
     documents += [
         cbor2.dumps([n, -n, "é" * (n % 40), draws.randbytes(n % 300)]).hex() for n in EDGES
     ]

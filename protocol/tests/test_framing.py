@@ -19,14 +19,14 @@ def test_the_checksum_is_the_standard_crc_32():
     assert frame(b"123456789") == b"~123456789" + (0xCBF43926).to_bytes(4, "little") + b"~"
 
 
-def test_golden_frames(vectors):
-    for case in vectors["frames"]:
+def test_golden_frames(frames):
+    for case in frames:
         payload, wire = bytes.fromhex(case["payload"]), bytes.fromhex(case["wire"])
         assert frame(payload) == wire
         assert Deframer().feed(wire) == ([payload], [])
 
 
-def test_golden_frames_on_micropython(vectors, micropython):
+def test_golden_frames_on_micropython(frames, micropython):
     script = """
 import sys
 from satloop_protocol.framing import Deframer, frame
@@ -34,10 +34,8 @@ for line in sys.stdin:
     wire = frame(bytes.fromhex(line.strip()))
     print(wire.hex(), Deframer().feed(b"AT\\r\\n" + wire)[0][0].hex())
 """
-    printed = micropython(
-        "-c", script, stdin="".join(c["payload"] + "\n" for c in vectors["frames"])
-    )
-    assert printed.splitlines() == [f"{c['wire']} {c['payload']}" for c in vectors["frames"]]
+    printed = micropython("-c", script, stdin="".join(c["payload"] + "\n" for c in frames))
+    assert printed.splitlines() == [f"{c['wire']} {c['payload']}" for c in frames]
 
 
 @given(payloads)

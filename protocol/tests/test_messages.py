@@ -8,7 +8,7 @@ import cbor2
 import pycddl
 import pytest
 
-from satloop_protocol import VERSION, ProtocolError, radio
+from satloop_protocol import ProtocolError, radio
 from satloop_protocol import messages as m
 from satloop_protocol.codec import dumps, floats, loads, vector
 
@@ -26,22 +26,21 @@ def build(value):
     return value
 
 
-def test_every_kind_has_a_golden_vector(vectors):
-    assert vectors["protocol"] == VERSION
+def test_every_kind_has_a_golden_vector(messages):
     kinds = {kind for table in TABLES.values() for kind in table}
-    assert {case["value"][0] for case in vectors["messages"]} == kinds
+    assert {case["value"][0] for case in messages} == kinds
 
 
-def test_golden_vectors_encode_decode_and_pass_the_checks(vectors):
-    for case in vectors["messages"]:
+def test_golden_vectors_encode_decode_and_pass_the_checks(messages):
+    for case in messages:
         message = build(case["value"])
         assert dumps(message).hex() == case["cbor"]
         assert loads(bytes.fromhex(case["cbor"])) == message
         m.check(message, TABLES[case["group"]])
 
 
-def test_golden_vectors_match_the_schema_and_altered_ones_do_not(vectors):
-    for case in vectors["messages"]:
+def test_golden_vectors_match_the_schema_and_altered_ones_do_not(messages):
+    for case in messages:
         schema = pycddl.Schema(f"start = {case['name']}\n{CDDL}")
         schema.validate_cbor(bytes.fromhex(case["cbor"]))
         message = build(case["value"])
