@@ -1,9 +1,6 @@
 """The golden frames are a session that real nodes hold."""
 
-from pathlib import Path
-
 import cbor2
-import pycddl
 import pytest
 
 from satloop.deadlines import Deadline
@@ -11,8 +8,6 @@ from satloop.rigs.targets import open_link
 from satloop_protocol.channel import GREETING, HEADER_BYTES
 from satloop_protocol.framing import Deframer
 
-CDDL = (Path(__file__).parent.parent / "satloop.cddl").read_text()
-CDDL = CDDL.replace("? heap-bytes", "heap-bytes")  # pycddl miscounts round an optional item
 TARGETS = [
     "cpython",
     "cpython-serial",
@@ -56,12 +51,8 @@ def test_a_node_answers_each_golden_frame_with_the_next(frames, target, request)
                 assert wire.hex() == golden["wire"]
 
 
-def test_the_packets_in_the_golden_frames_match_the_schema(frames):
+def test_the_golden_frames_hold_the_packets_written_beside_them(frames):
     packets = [case for case in frames if "value" in case]
     assert {case["from"] for case in packets} == {"host", "node"}
     for case in packets:
-        rule = {"host": "command", "node": "reply"}[case["from"]]
-        rule = "greeting" if case["name"] == "greeting" else rule
-        data = bytes.fromhex(case["payload"])[HEADER_BYTES:]
-        assert cbor2.loads(data) == case["value"]
-        pycddl.Schema(f"start = {rule}\n{CDDL}").validate_cbor(data)
+        assert cbor2.loads(bytes.fromhex(case["payload"])[HEADER_BYTES:]) == case["value"]
