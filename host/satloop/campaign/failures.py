@@ -6,8 +6,7 @@ from pathlib import Path
 import tomli_w
 
 from satloop.campaign.outcome import Outcome
-from satloop.campaign.plan import Plan, describe
-from satloop.campaign.tables import run_title
+from satloop.campaign.plan import Plan, describe, run_title
 from satloop.errors import InputError
 from satloop.files import write_atomically
 from satloop.formation.spec.faults import Fault

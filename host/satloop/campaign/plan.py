@@ -174,5 +174,9 @@ def _parse_axis(text: str) -> tuple[str, list[Any]]:
     return key, values
 
 
+def run_title(seed: int, settings: Mapping[str, Any]) -> str:
+    return f"seed {seed}" + f", {describe(settings)}" * bool(settings)
+
+
 def describe(settings: Mapping[str, Any]) -> str:
     return ", ".join(f"{key}={value}" for key, value in settings.items())

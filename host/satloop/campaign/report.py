@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from satloop.campaign import tables
 from satloop.campaign.failures import Failure
 from satloop.campaign.journal import Journal
 from satloop.campaign.plan import Plan, describe
-from satloop.campaign.tally import DISTRIBUTIONS, Tally
+from satloop.campaign.results import tables
+from satloop.campaign.results.tally import DISTRIBUTIONS, Tally
 from satloop.record import REPORT
 from satloop.record.page import COLOURS, DASHES, Section, label, write_page
 

@@ -11,10 +11,10 @@ from satloop import cluster
 from satloop.campaign import pools
 from satloop.campaign.failures import Failure, folder_of
 from satloop.campaign.journal import PLAN, RUNS, Journal, holds_campaign
-from satloop.campaign.junit import write_junit
 from satloop.campaign.plan import Plan, Sweep, check_size, parse_sweep
 from satloop.campaign.report import write_report
-from satloop.campaign.tally import Tally
+from satloop.campaign.results.junit import write_junit
+from satloop.campaign.results.tally import Tally
 from satloop.errors import InputError, SatloopError
 from satloop.files.overrides import Overrides, parse_overrides
 from satloop.formation.spec.loading import load_formation

@@ -44,7 +44,7 @@ def command(
 ) -> None:
     """Fly a scenario many times: seeds, sweeps and chaos. The same command resumes it."""
     from satloop import run_campaign
-    from satloop.campaign import terminal
+    from satloop.campaign.results import terminal
     from satloop.record.terminal import make_console
 
     console = make_console()

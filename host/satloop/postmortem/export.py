@@ -10,7 +10,7 @@ from typing import Any
 
 from satloop.campaign.journal import Journal, holds_campaign
 from satloop.campaign.outcome import Figures
-from satloop.campaign.tally import Tally
+from satloop.campaign.results.tally import Tally
 from satloop.constellation.harness.recording import ERRORS, RESULT, SLOTS, SNAPSHOT, TRACK
 from satloop.errors import InputError
 from satloop.formation.harness.recording import EVENTS, LINKS, SATELLITES, SUMMARY

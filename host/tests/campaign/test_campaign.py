@@ -13,7 +13,7 @@ from scipy import stats
 from satloop import EquipmentError, InputError, load_scenario, run, run_campaign
 from satloop.campaign.journal import Journal
 from satloop.campaign.plan import parse_sweep
-from satloop.campaign.tally import mean_interval, share_interval
+from satloop.campaign.results.tally import mean_interval, share_interval
 from satloop.postmortem.export import export
 from satloop.postmortem.report import rebuild_report
 

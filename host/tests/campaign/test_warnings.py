@@ -7,7 +7,7 @@ import pytest
 from rich.console import Console
 
 from satloop import load_scenario, run, run_campaign
-from satloop.campaign import terminal
+from satloop.campaign.results import terminal
 from satloop.postmortem.export import export
 
 # In the first point of the sweep, sat3 starts on top of sat4.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from satloop.campaign.plan import describe
+from satloop.campaign.plan import run_title
 
 Summary = Mapping[str, Any]
 
@@ -52,10 +52,6 @@ def eased_table(summary: Summary) -> list[list[str]]:
         [each["key"], each["how"], f"{each['runs']:,}", each["why"]] for each in summary["eased"]
     ]
     return [["Expectation", "Chaos", "Runs", "Why"], *rows] if rows else []
-
-
-def run_title(seed: int, settings: Mapping[str, Any]) -> str:
-    return f"seed {seed}" + f", {describe(settings)}" * bool(settings)
 
 
 def distribution_table(summary: Summary) -> list[list[str]]:

@@ -2,14 +2,14 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from satloop.campaign import run, tables
 from satloop.campaign.failures import Failure
 from satloop.campaign.journal import Journal
+from satloop.campaign.results import tables
 from satloop.record import REPORT
 from satloop.record.terminal import table
 from satloop.runs.flying import Result
@@ -18,7 +18,7 @@ _MAX_FAILURES = 10
 
 
 @contextlib.contextmanager
-def progress_bar(console: Console) -> Iterator[run.Progress]:
+def progress_bar(console: Console) -> Iterator[Callable[[int, int, int], None]]:
     """A log gets a line for each tenth, in place of the bar."""
     columns = (BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}"))
     shown = console.is_terminal
