@@ -2,20 +2,17 @@
 
 import shutil
 import threading
-import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from pathlib import Path
 
 from satloop import interrupts
-from satloop.campaign import healing
+from satloop.campaign.attempt import attempt
 from satloop.campaign.outcome import CRASH, HANG, Outcome, Verdict, Violation
 from satloop.campaign.plan import Plan
-from satloop.campaign.shrink import shrink
 from satloop.campaign.trial import Trial
 from satloop.campaign.worker import Worker, WorkerDied, WorkerHung
-from satloop.formation.spec.scenario import FormationScenario
 
 
 class Crew:
@@ -30,19 +27,7 @@ class Crew:
         self._closed = False
 
     def attempt(self, index: int, record: Path | None = None) -> Outcome:
-        """Fly that run and, if it fails, shrink it."""
-        plan, started = self._plan, time.perf_counter()
-        scenario = plan.run_scenario(index)
-        verdict = self._fly(Trial(scenario, plan.rig, plan.modules, record))
-        wall_s = round(time.perf_counter() - started, 3)
-        own = plan.calm_scenario(index).expect if plan.chaos else None
-        shrunk = None
-        # Each try at a hang would cost the whole timeout.
-        if plan.shrink and verdict.violations and verdict.violations[0].check != HANG:
-            first = verdict.violations[0]
-            shrunk = shrink(scenario, first, self._fly_in_lockstep, own, plan.formations)
-        eased = healing.eased(scenario, own) if own else None
-        return Outcome(index=index, wall_s=wall_s, shrunk=shrunk, eased=eased, **dict(verdict))
+        return attempt(self._plan, index, record, self.fly)
 
     def close(self) -> None:
         """End every worker. An attempt under way raises CancelledError."""
@@ -55,11 +40,7 @@ class Crew:
             for worker in idle:
                 worker.close()
 
-    def _fly_in_lockstep(self, scenario: FormationScenario, until_check: str) -> Verdict:
-        rig = self._plan.rig.model_copy(update={"realtime": None})
-        return self._fly(Trial(scenario, rig, self._plan.modules, until_check=until_check))
-
-    def _fly(self, trial: Trial) -> Verdict:
+    def fly(self, trial: Trial) -> Verdict:
         # A worker may be killed from outside. Only a second death is put down to the run.
         for _ in range(2):
             if trial.record:
