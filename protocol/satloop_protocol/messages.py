@@ -90,8 +90,7 @@ STUCK_SENSOR = 0
 WEAK_THRUSTER = 1
 BAD_PLANS = 2
 
-# A plan's flags. The bits above them are its rung.
-LIMITS_VIOLATED = 1
+# A plan's flags, of which the lowest is the solver's `limits_violated`. Above them is its rung.
 NO_STATE = 2
 OFF_GAIN = 4  # for the guard: an old sample or a state limit may turn it from the rung's gain
 RUNG_SHIFT = 3

@@ -113,11 +113,12 @@ def excursion_m(scenario: FormationScenario, index: int) -> tuple[float, float]:
     nodes = {node.name for node in scenario.node if node.satellite == satellite.name}
     put_m, speed_mps = math.hypot(*satellite.offset_m), math.hypot(*satellite.offset_mps)
     coast_s = misled_s = 0.0
+    first_m = satellite.state(scenario.orbit.mean_motion_radps)[:3].tolist()
     for fault in scenario.fault:
         if fault.satellite not in (None, satellite.name) or fault.kind in _HARMLESS:
             continue
         put_m += math.hypot(*fault.offset_m or ())
-        put_m += math.dist(fault.reference_m or satellite.reference_m, satellite.reference_m)
+        put_m += math.dist(fault.reference_m or first_m, first_m)
         speed_mps += math.hypot(*fault.offset_mps or ())
         lasts_s = min(fault.duration_s or 0, scenario.duration_s)
         if fault.kind == "radio":

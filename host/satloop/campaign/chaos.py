@@ -152,7 +152,7 @@ class _Storm:
     def _retarget(self, name: str, offset_m: list[float]) -> Table:
         """Along the track, for a satellite that holds one point there. Any other is pushed."""
         satellite = self._scenario.satellite[self._scenario.satellite_names.index(name)]
-        radial, along, normal = satellite.reference_m
+        radial, along, normal = satellite.reference_m or (1, 0, 0)
         moves = any((f.kind, f.satellite) == ("retarget", name) for f in self._scenario.fault)
         if radial or normal or satellite.reference_mps or moves:
             return {"kind": "push", "satellite": name, "offset_m": offset_m}

@@ -27,8 +27,7 @@ class Paths:
         times_s = np.linspace(0, 2 * math.pi / n, _ORBIT_POINTS)
         self._one_orbit = np.array([hcw.free_motion(n, time_s)[:2] for time_s in times_s])
         self._references = {  # as at time 0
-            s.name: hcw.reference_state(n, s.reference_m, s.reference_mps)
-            for s in scenario.satellite
+            s.name: s.state(n) for s in scenario.satellite
         }
         # How far the truth has each from there: a far station lies on the chief's curved path.
         self._shifts_m = {name: np.zeros(2) for name in self._references}

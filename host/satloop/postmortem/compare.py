@@ -30,11 +30,11 @@ class Comparison:
     def __init__(self, scenario: FormationScenario, tolerance: float) -> None:
         self.used = 0.0
         self._tolerance = tolerance
-        control = scenario.control
+        control, n = scenario.control, scenario.orbit.mean_motion_radps
         self._input_mps2 = tolerance * control.max_acceleration_mps2
         self._period_s = control.period_s
         self._horizon_s = control.period_s * control.max_horizon
-        self._extent_m = max(abs(x) for each in scenario.satellite for x in each.reference_m)
+        self._extent_m = max(float(abs(each.state(n)[:3]).max()) for each in scenario.satellite)
 
     def first_difference(self, recorded: Reply, replayed: Reply) -> Difference | None:
         outputs = opened(recorded.outputs), opened(replayed.outputs)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from satloop.formation.design.riccati import solve_riccati
+from satloop.formation.spec.references import Aim
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.orbits import hcw
 from satloop.orbits.constants import EARTH_RADIUS_M, J2
@@ -34,7 +35,7 @@ def filter_model(scenario: FormationScenario) -> tuple[Array, Array]:
 def build_gears(scenario: FormationScenario) -> list[Gear]:
     """From the quickest to the slowest. With no noise, or under the paper's law, there are none."""
     position_m, velocity_mps = scenario.sensor.position_noise_m, scenario.sensor.velocity_noise_mps
-    if scenario.control.law == "paper" or not (position_m or velocity_mps):
+    if not scenario.control.built_in_law.filtered or not (position_m or velocity_mps):
         return []
     period_s, thruster = scenario.control.period_s, scenario.thruster
     # No reading is exact, in float32 and in a model that is linear.
@@ -76,20 +77,15 @@ def lacking_force_mps2(scenario: FormationScenario) -> float:
     orbit, n = scenario.orbit, scenario.orbit.mean_motion_radps
     radius_m, size_m = 1e3 * orbit.semi_major_axis_km, 0.0
     if orbit.model != "hcw" and scenario.control.reference == "shape":
-        aims = [(each.reference_m, each.reference_mps) for each in scenario.satellite]
-        aims += [
-            (each.reference_m, each.reference_mps) for each in scenario.fault if each.reference_m
-        ]
-        size_m = max(_reach_m(n, *aim, scenario.duration_s) for aim in aims)
+        aims = [*scenario.satellite, *(f for f in scenario.fault if f.reference_m or f.roe_m)]
+        size_m = max(_reach_m(n, aim, scenario.duration_s) for aim in aims)
     bulge = 0 if orbit.model == "two-body" else J2 * (EARTH_RADIUS_M / radius_m) ** 2
     return (
         n * n * (_LEAST_FORCE + size_m * (3 * bulge + 3 * orbit.eccentricity + size_m / radius_m))
     )
 
 
-def _reach_m(
-    n: float, position_m: list[float], velocity_mps: list[float] | None, duration_s: float
-) -> float:
+def _reach_m(n: float, aim: Aim, duration_s: float) -> float:
     """How far a reference gets from its station. One that is above it also drifts."""
-    height_m, _, a, b, c, d = hcw.amplitudes(n, hcw.reference_state(n, position_m, velocity_mps))
+    height_m, _, a, b, c, d = hcw.amplitudes(n, aim.state(n))
     return math.hypot(2 * a, 2 * b, c, d) + math.hypot(height_m, 1.5 * n * height_m * duration_s)

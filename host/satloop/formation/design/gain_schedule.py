@@ -67,7 +67,7 @@ def build_ladder(scenario: FormationScenario, kept_on: int) -> list[bytes]:
     `kept_on` is the highest rung on which a satellite keeps its station.
     """
     ladder = [paper_tables(scenario)]
-    if scenario.control.law == "paper":
+    if not scenario.control.built_in_law.scheduled:
         return ladder
     errors, spare = list(_errors(scenario)), _SPARE_RUNGS
     brisk_s = _SLOW_ORBITS * scenario.orbit.period_s
@@ -92,11 +92,11 @@ def _errors(scenario: FormationScenario) -> Iterator[tuple[Array, float]]:
     for satellite, limit in zip(scenario.satellite, scenario.thrust_limits_mps2, strict=True):
         yield np.array([0, min(1e5, _LEAST_REACH * limit / n**2), 0, 0, 0, 0]), limit
         yield np.array([*satellite.offset_m, *satellite.offset_mps]), limit
-        references = [hcw.reference_state(n, satellite.reference_m, satellite.reference_mps)]
+        references = [satellite.state(n)]
         for fault in (each for each in scenario.fault if each.satellite == satellite.name):
-            if fault.reference_m:
+            if fault.reference_m or fault.roe_m:
                 at_s = fault.at_s or 0
-                new = hcw.reference_state(n, fault.reference_m, fault.reference_mps, at_s)
+                new = fault.state(n, at_s)
                 for old in references[-8:]:  # faults need not be listed in their order
                     yield hcw.free_motion(n, at_s) @ (old - new), limit
                 references.append(new)

@@ -12,7 +12,7 @@ from satloop.formation.design.gain_schedule import build_ladder, paper_tables
 from satloop.formation.design.tolerance import lowest_rungs, quick_rung
 from satloop.formation.physics.radio import budget_of
 from satloop.formation.spec.scenario import FormationScenario
-from satloop.formation.spec.user_modules import rules_of
+from satloop.formation.spec.user_modules import law_of, rules_of
 from satloop.image.modules import module_digest
 from satloop.links.commands import Message
 from satloop.orbits.hcw import hcw_model
@@ -35,13 +35,10 @@ class Design:
         self.gears = build_gears(scenario)
         self.lowest_rungs = lowest_rungs(scenario, self.gears)
         self.ladder = build_ladder(scenario, max(self.lowest_rungs))
-        control = scenario.control
         rules = rules_of(scenario)
         self.has_law_class = bool(rules and "Law" in rules.names)
         self._digest = module_digest(rules.path) if rules else None
-        self.guarded = control.guard
-        if self.guarded is None:
-            self.guarded = control.law != "paper" and not (rules and rules.has_law)
+        self.law = law_of(scenario)
         self._scenario = scenario
 
     def messages(self, node: int, more: dict[str, Any]) -> list[Message]:
@@ -53,7 +50,7 @@ class Design:
         if "controller" in roles:
             messages.append([m.TABLES, scenario.control.max_horizon, self.ladder[0]])
             messages += [[m.PART, "rungs", tables] for tables in self.ladder[1:]]
-            given |= self._ladder_settings() | {"guarded": self.guarded}
+            given |= self._ladder_settings() | {"guarded": self.law.guarded}
             if self._digest is not None:
                 given["digest"] = self._digest
             if self.has_law_class:
@@ -65,14 +62,14 @@ class Design:
         satellite = scenario.satellite_names.index(scenario.node[node].satellite)
         if "sensor" in roles:
             given["watch"] = vector(watch_settings(scenario, satellite))
-            given["withholds"] = scenario.control.law != "paper"
-        if "actuator" in roles and self.guarded:
+            given["withholds"] = self.law.withholds
+        if "actuator" in roles and self.law.guarded:
             messages.append([m.PART, "gains", guard_gains(scenario, satellite, len(self.ladder))])
         return [*messages, [m.CONFIGURE, given]]
 
     def _ladder_settings(self) -> dict[str, Any]:
         scenario, control = self._scenario, self._scenario.control
-        if control.law == "paper":
+        if not self.law.scheduled:
             return {}
         given: dict[str, Any] = {}
         n = scenario.orbit.mean_motion_radps

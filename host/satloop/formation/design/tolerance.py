@@ -14,6 +14,7 @@ from satloop.formation.design.filter_gains import Gear, filter_model
 from satloop.formation.design.gain_schedule import gains
 from satloop.formation.design.riccati import steady_covariance
 from satloop.formation.physics.world import truth_of
+from satloop.formation.spec.references import Aim
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.orbits import hcw
 from satloop.orbits.hcw import Array
@@ -63,7 +64,7 @@ def _holding_forces(scenario: FormationScenario) -> tuple[Array, Array]:
     satellites, owners = list(scenario.satellite), list(range(len(scenario.satellite)))
     for fault in (each for each in scenario.fault if each.kind == "retarget"):
         owners.append(scenario.satellite_names.index(fault.satellite or ""))
-        aim = {"reference_m": fault.reference_m, "reference_mps": fault.reference_mps}
+        aim = {key: getattr(fault, key) for key in Aim.model_fields}
         satellites.append(satellites[owners[-1]].model_copy(update=aim))
     step_s = scenario.orbit.period_s / _POINTS
     control = scenario.control.model_copy(update={"period_s": step_s})

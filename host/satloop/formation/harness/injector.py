@@ -1,6 +1,7 @@
 """Sets off faults, at their times or on their events, and ends them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from satloop.formation.harness.agenda import FAULT, Agenda
@@ -18,6 +19,14 @@ from satloop_protocol import radio
 from satloop_protocol.codec import floats, vector
 
 _ZERO = [0.0, 0.0, 0.0]
+
+
+def _biased(offset_m: list[float]) -> Callable[..., list[float]]:
+    return lambda reading, _: [x + off for x, off in zip(reading, offset_m + _ZERO, strict=True)]
+
+
+def _weakened(share: float) -> Callable[..., list[float]]:
+    return lambda thrust, _: [share * each for each in thrust]
 
 
 @dataclass
@@ -132,8 +141,7 @@ class Injector:
             world.push(self._satellite(fault), jump)
         else:
             satellite = self._satellite(fault)
-            position_m = fault.reference_m or _ZERO
-            world.retarget(satellite, position_m, fault.reference_mps, fault.at_s or 0)
+            world.retarget(satellite, fault, fault.at_s or 0)
             for member in self._ledger.members:
                 if member.satellite == satellite:
                     self._driver.tell(member, *member.conditions(world))
@@ -143,14 +151,16 @@ class Injector:
         world, medium = self._world, self._medium
         medium.model.loss = max((f.loss or 0 for f in self._all("loss-burst")), default=self._loss)
         medium.cut = cuts(self.active, self._scenario.node_names)
-        world.sensors_stuck = {self._satellite(fault) for fault in self._all("sensor-stuck")}
-        world.sensors_nan = {self._satellite(fault) for fault in self._all("sensor-nan")}
-        world.sensor_bias_m[:] = 0
+        for sensor, thruster in zip(world.sensors, world.thrusters, strict=True):
+            sensor.faults, thruster.faults = [], []
         for fault in self._all("sensor-bias"):
-            world.sensor_bias_m[self._satellite(fault)] += fault.offset_m
-        world.thrust_share[:] = 1
+            world.sensors[self._satellite(fault)].faults.append(_biased(fault.offset_m or _ZERO))
+        for fault in self._all("sensor-stuck"):
+            world.sensors[self._satellite(fault)].faults.append(lambda _, last: last)
+        for fault in self._all("sensor-nan"):
+            world.sensors[self._satellite(fault)].faults.append(lambda *_: [math.nan] * 6)
         for fault in self._all("thruster-weak") + self._all("thruster-dead"):
-            world.thrust_share[self._satellite(fault)] *= fault.factor or 0
+            world.thrusters[self._satellite(fault)].faults.append(_weakened(fault.factor or 0))
         for member in self._ledger.members:
             self._apply_to(member)
 

@@ -1,32 +1,13 @@
 """The `[[fault]]` table: what can be done to a formation, and when."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from satloop.files.faults import TimedFault
 from satloop.files.sections import Invalid
+from satloop.formation.spec.references import Aim, Position, Velocity
 
-
-def _check_reference(position_m: list[float]) -> list[float]:
-    if max(abs(position_m[0]), abs(position_m[2])) > 1e5:
-        raise ValueError(
-            "only the along-track part may be beyond 100 km; bring the others within it"
-        )
-    return position_m
-
-
-Position = Annotated[
-    list[Annotated[float, Field(ge=-1e5, le=1e5)]], Field(min_length=3, max_length=3)
-]
-Reference = Annotated[
-    list[Annotated[float, Field(ge=-1e6, le=1e6)]],
-    Field(min_length=3, max_length=3),
-    AfterValidator(_check_reference),
-]
-Velocity = Annotated[
-    list[Annotated[float, Field(ge=-100, le=100)]], Field(min_length=3, max_length=3)
-]
 Kind = Literal[
     "crash", "restart", "hang", "slow-cpu", "clock-drift", "serial-corruption", "wrong-plans",
     "isolate", "partition", "one-way", "loss-burst", "radio",
@@ -62,7 +43,7 @@ KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 TIMING = ("at_s", "on", "on_satellite", "occurrence", "before_s", "delay_s")
 
 
-class Fault(TimedFault):
+class Fault(Aim, TimedFault):
     """One thing done to the formation, at a time or after an event."""
 
     kind: Kind = Field(description="What happens.")
@@ -104,12 +85,6 @@ class Fault(TimedFault):
     range_m: float | None = Field(default=None, gt=0, le=1e6, description="The radio's new range.")
     offset_m: Position | None = Field(default=None, description="A bias or a jump in position.")
     offset_mps: Velocity | None = Field(default=None, description="A jump in velocity.")
-    reference_m: Reference | None = Field(
-        default=None, description="The new reference, as of that time."
-    )
-    reference_mps: Velocity | None = Field(
-        default=None, description="Its velocity; else a closed orbit."
-    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

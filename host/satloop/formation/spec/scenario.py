@@ -9,8 +9,10 @@ from pydantic import Field, model_validator
 
 from satloop.files.scenarios import ScenarioFile
 from satloop.files.sections import Invalid, Name, suggest
+from satloop.formation.spec.devices import Sensor, Thruster
 from satloop.formation.spec.dispersions import Dispersion
 from satloop.formation.spec.faults import PLACEHOLDERS, Fault
+from satloop.formation.spec.references import Aim
 from satloop.formation.spec.sections import (
     LEAST_THRUST_MPS2,
     LOWEST_RADIUS_M,
@@ -20,8 +22,6 @@ from satloop.formation.spec.sections import (
     Orbit,
     Role,
     Satellite,
-    Sensor,
-    Thruster,
     Wire,
     re_entry,
 )
@@ -77,6 +77,19 @@ class FormationScenario(ScenarioFile):
         return [self.spacecraft.overlaid(satellite.spacecraft) for satellite in self.satellite]
 
     @property
+    def sensors(self) -> list[Sensor]:
+        return [self.sensor.overlaid(satellite.sensor) for satellite in self.satellite]
+
+    @property
+    def thrusters(self) -> list[Thruster]:
+        return [self.thruster.overlaid(satellite.thruster) for satellite in self.satellite]
+
+    @property
+    def controlled(self) -> list[int]:
+        """The satellites that are not passive."""
+        return [i for i, satellite in enumerate(self.satellite) if satellite.controller]
+
+    @property
     def thrust_limits_mps2(self) -> list[float]:
         """The radius of each satellite's thrust ball."""
         most = self.control.max_acceleration_mps2
@@ -94,8 +107,8 @@ class FormationScenario(ScenarioFile):
             _known(f"{key}.nodes", "node", name, nodes)
         _known(f"{key}.satellite", "satellite", fault.satellite, satellites)
         _known(f"{key}.on_satellite", "satellite", fault.on_satellite, satellites)
-        if fault.reference_m:
-            self._check_height(key, fault.reference_m, fault.reference_mps)
+        if fault.reference_m or fault.roe_m:
+            self._check_height(key, fault)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -134,21 +147,26 @@ class FormationScenario(ScenarioFile):
             count = len(self.nodes_with(role, satellite.name))
             if count != 1:
                 raise Invalid(key, f"has {count} nodes with the {role} role; give it exactly one")
-        self._check_height(key, satellite.reference_m, satellite.reference_mps)
+        self._check_height(key, satellite)
 
-    def _check_height(
-        self, key: str, position_m: list[float], velocity_mps: list[float] | None
-    ) -> None:
+    def _check_height(self, key: str, aim: Aim) -> None:
         n = self.orbit.mean_motion_radps
-        centre_m, _, *swing_m = hcw.amplitudes(n, hcw.reference_state(n, position_m, velocity_mps))
+        centre_m, _, *swing_m = hcw.amplitudes(n, aim.state(n))
         lowest_m = self.orbit.perigee_m + centre_m - math.hypot(*swing_m[:2])
         if lowest_m < LOWEST_RADIUS_M:
             mend = "make its ellipse smaller, or raise the orbit"
-            raise Invalid(f"{key}.reference_m", f"{re_entry(lowest_m)}; {mend}")
+            raise Invalid(f"{key}.{aim.aim_key}", f"{re_entry(lowest_m)}; {mend}")
 
     def _check_thrust(self) -> None:
-        least_mps = self.thruster.min_impulse_mps
-        for name, limit in zip(self.satellite_names, self.thrust_limits_mps2, strict=True):
+        limits, thrusters, crafts = self.thrust_limits_mps2, self.thrusters, self.crafts
+        for index in self.controlled:
+            name, limit, craft = self.satellite[index].name, limits[index], crafts[index]
+            least_mps = thrusters[index].min_impulse_mps
+            if (craft.propellant_kg or 0) >= craft.mass_kg:
+                raise Invalid(
+                    "spacecraft.propellant_kg",
+                    f"is all of {name}'s {craft.mass_kg:g} kg or more; check it and mass_kg",
+                )
             if limit < LEAST_THRUST_MPS2:
                 raise Invalid(
                     "spacecraft.max_thrust_n",

@@ -8,7 +8,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from satloop.files.sections import Invalid, Name, Section, suggest
-from satloop.formation.spec.faults import Position, Reference, Velocity
+from satloop.formation.spec import laws
+from satloop.formation.spec.devices import OwnSensor, OwnThruster
+from satloop.formation.spec.references import Aim, Position, Velocity
 from satloop.formation.spec.spacecraft import OwnCraft
 from satloop.orbits import hcw
 from satloop.orbits.constants import EARTH_RADIUS_M
@@ -189,7 +191,7 @@ class Control(Section):
     def _check(self) -> Self:
         if abs(self.period_s * 1000 - self.period_ms) > 1e-6:
             raise Invalid("period_s", "should be a whole number of milliseconds")
-        if self.tolerance_m and self.law == "paper":
+        if self.tolerance_m and not self.built_in_law.scheduled:
             raise Invalid("tolerance_m", "the paper's law has one gain; delete this, or `law`")
         if self.max_horizon < self.reserve + 2:
             raise Invalid(
@@ -200,29 +202,13 @@ class Control(Section):
         return self
 
     @property
+    def built_in_law(self) -> laws.Law:
+        """`law_of` in user_modules.py also allows for a law of the user's."""
+        return laws.BUILT_IN[self.law]
+
+    @property
     def period_ms(self) -> int:
         return round(self.period_s * 1000)
-
-
-class Sensor(Section):
-    """White noise on each axis of each sample."""
-
-    position_noise_m: float = Field(default=0, ge=0, le=1e3, description="Standard deviation.")
-    velocity_noise_mps: float = Field(default=0, ge=0, le=10, description="Standard deviation.")
-
-
-class Thruster(Section):
-    """Errors of thrust, drawn anew each period, and the least that it can fire."""
-
-    magnitude_error: float = Field(
-        default=0, ge=0, le=0.5, description="Standard deviation, as a share."
-    )
-    pointing_error_deg: float = Field(
-        default=0, ge=0, le=30, description="Standard deviation, each axis."
-    )
-    min_impulse_mps: float = Field(
-        default=0, ge=0, le=100, description="A period's thrust that gives less does not fire."
-    )
 
 
 class Expect(Expectations):
@@ -262,21 +248,23 @@ class Expect(Expectations):
     )
 
 
-class Satellite(Section):
+class Satellite(Aim):
     """A deputy. Vectors are radial, along-track and normal, from the chief."""
 
     name: Name = Field(description="Unique among satellites.")
-    reference_m: Reference = Field(description="Where its reference starts.")
-    reference_mps: Velocity | None = Field(
-        default=None,
-        description="The reference's first velocity; else the one that closes its orbit.",
-    )
     offset_m: Position = Field(
         default=[0, 0, 0], description="Where it starts, from its reference."
     )
     offset_mps: Velocity = Field(default=[0, 0, 0], description="Its first velocity error.")
     controller: str = Field(description="The node that controls it at first.")
     spacecraft: OwnCraft | None = Field(default=None, description="Laid over [spacecraft].")
+    thruster: OwnThruster | None = Field(default=None, description="Laid over [thruster].")
+    sensor: OwnSensor | None = Field(default=None, description="Laid over [sensor].")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.check_aim()
+        return self
 
 
 class Node(Section):

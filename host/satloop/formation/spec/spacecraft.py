@@ -3,12 +3,19 @@
 import math
 from typing import Any
 
-from pydantic import SerializerFunctionWrapHandler, model_serializer
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
+from satloop.formation.spec.devices import Own
 from satloop.orbits.spacecraft import Spacecraft
 
 
-class Craft(Spacecraft):
+class _Tanked(Spacecraft):
+    propellant_kg: float | None = Field(
+        default=None, ge=0, le=1e6, description="The tank. Without it, thrust never runs out."
+    )
+
+
+class Craft(_Tanked):
     """`max_thrust_n` counts only where it is given, so it is written only then."""
 
     @property
@@ -32,9 +39,5 @@ class Craft(Spacecraft):
         return keys | {key: getattr(self, key) for key in self.model_fields_set & {"max_thrust_n"}}
 
 
-class OwnCraft(Spacecraft):
+class OwnCraft(Own, _Tanked):
     """The keys in which one satellite differs from `[spacecraft]`."""
-
-    @model_serializer
-    def _write(self) -> dict[str, Any]:
-        return {key: value for key, value in self if key in self.model_fields_set}

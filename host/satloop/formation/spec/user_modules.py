@@ -7,6 +7,7 @@ from typing import NamedTuple
 from satloop.errors import InputError
 from satloop.files import read_text
 from satloop.files.scenarios import folder_of
+from satloop.formation.spec.laws import Law
 from satloop.formation.spec.scenario import FormationScenario
 
 
@@ -28,6 +29,15 @@ def rules_of(scenario: FormationScenario) -> Module | None:
     if not (module.has_law or "bid" in module.names):
         raise InputError(f"{module.path}: defines neither `bid` nor `plan` nor `Law`; write one")
     return module
+
+
+def law_of(scenario: FormationScenario) -> Law:
+    """The law that flies. A user's need not follow our gains, so it is guarded only if asked."""
+    law, guard = scenario.control.built_in_law, scenario.control.guard
+    if guard is None:
+        rules = rules_of(scenario)
+        guard = law.guarded and not (rules and rules.has_law)
+    return law._replace(guarded=guard)
 
 
 def rules_file(scenario: FormationScenario) -> Path | None:
