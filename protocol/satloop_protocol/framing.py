@@ -20,7 +20,7 @@ USUAL_FRAME_BYTES = 640 if sys.platform == "pyboard" else 4096
 scratch = memoryview(bytearray(USUAL_FRAME_BYTES))
 
 if sys.platform == "pyboard":
-    from satloop_protocol.thumb import escape_into, unescape_in_place
+    from satloop_protocol.encoding_thumb import escape_into, unescape_in_place
 
     def enclose(parts: "Sequence[bytes | memoryview]", wire: memoryview = scratch) -> bytes:
         room = len(wire)

@@ -63,8 +63,8 @@ def _write(item: "Any", out: bytearray, pieces: list[bytes]) -> None:
 
 
 if THUMB_FITS:
+    from satloop_protocol.encoding_thumb import encode_into
     from satloop_protocol.framing import USUAL_FRAME_BYTES, scratch
-    from satloop_protocol.thumb import encode_into
 
     _notes: "list[Any]" = [None, list, Tag, bytes, None, 0]
 

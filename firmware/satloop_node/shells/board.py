@@ -9,7 +9,7 @@ import pyb
 from satloop_node import heap
 from satloop_node.device import CONNECTED, FLYING, WAITING
 from satloop_node.shells.loop import serve
-from satloop_node.shells.thumb import call_with_stack
+from satloop_node.shells.loop_thumb import call_with_stack
 from satloop_protocol import THUMB_FITS
 
 # The LED's pattern for each state: one bit for each eighth of a second, lowest first.

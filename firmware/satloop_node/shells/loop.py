@@ -59,7 +59,7 @@ def _read_burst(reader: "Any", poller: "Any") -> bytes:
 
 
 if THUMB_FITS:
-    from satloop_node.shells.thumb import read_waiting
+    from satloop_node.shells.loop_thumb import read_waiting
 
     def _read_waiting(reader: "Any", poller: "Any", count: int) -> int:
         room: int = read_waiting(reader, scratch, count, _CHUNK_BYTES - count)

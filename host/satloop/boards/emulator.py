@@ -58,6 +58,7 @@ def _recipe_hash(include: Sequence[Path]) -> str:
         Path(__file__).parent,
         image,
         image / "assembler",
+        image / "stock",
         Path(satloop_node.__path__[0]) / "mpc",
     )
     tools = [("", file) for folder in makers for file in sorted(folder.glob("*.py"))]

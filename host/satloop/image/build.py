@@ -16,13 +16,14 @@ from satloop.errors import InputError
 from satloop.files import read_toml
 from satloop.files.sections import Section
 from satloop.files.validation import validate
-from satloop.image import packs, startup
+from satloop.image import startup
 from satloop.image.assembler.fpu import kernel_sources
 from satloop.image.compiler import compile_module, compiler_version, lean_source
 from satloop.image.folders import board_files, write_folder
 from satloop.image.modules import compile_user_module, module_name
 from satloop.image.profiles import SMALLEST_RING_BYTES
-from satloop.image.shrink import shrink
+from satloop.image.stock import packs
+from satloop.image.stock.shrink import shrink
 
 PACKAGES = ("satloop_node", "satloop_protocol")
 _INDEX = "package.json"  # the name and the `urls` key are mip's

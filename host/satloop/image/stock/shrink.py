@@ -12,8 +12,8 @@ from collections import Counter
 from collections.abc import Mapping
 from importlib.util import resolve_name
 
-from satloop.image.refusals import Constants, refuse_unsafe
-from satloop.image.renaming import is_machine_code, shorten_names
+from satloop.image.stock.refusals import Constants, refuse_unsafe
+from satloop.image.stock.renaming import is_machine_code, shorten_names
 
 _CONSTANT = re.compile(r"_?[A-Z][A-Z0-9_]*")
 _ARITHMETIC = (ast.Constant, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop)

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from satloop.errors import InputError
-from satloop.image.shrink import shrink
+from satloop.image.stock.shrink import shrink
 
 PROGRAM = {
     "toy.__init__": "BASE = 1 << 4\n",

@@ -1,0 +1,1 @@
+"""What squeezes the firmware into the heap and the filesystem of a stock MicroPython."""
