@@ -60,11 +60,11 @@ class Case:
     def parts(self) -> dict[str, int]:
         index = self.scenario.node_names.index(self.node)
         design = Design(self.scenario)
-        return fit.parts(self.scenario, design, index, self.tasks, bool(self.realtime))
+        return fit.heap_rows(self.scenario, design, index, self.tasks, bool(self.realtime))
 
     def table_kib(self, frozen: bool) -> int:
         """The smallest heap that a run accepts."""
-        table = fit.part_bytes(frozen)
+        table = fit.row_bytes(frozen)
         return math.ceil(sum(table[part] * count for part, count in self.parts().items()) / USABLE)
 
 
@@ -137,11 +137,11 @@ def failover_cases() -> list[Case]:
 
 @contextlib.contextmanager
 def flight(case: Case, frozen: bool, heap_kib: int) -> Iterator[Simulation]:
-    """With no refusal by the table or a profile, and with a pyboard's larger filesystem."""
+    """With no refusal by the table or a profile."""
     with (
-        mock.patch.object(fit, "part_bytes", lambda frozen: defaultdict(int)),
+        mock.patch.object(fit, "row_bytes", lambda frozen: defaultdict(int)),
         mock.patch.object(fit, "profile_for", lambda machine: None),
-        flashed_emulator(frozen=frozen, heap_kib=heap_kib, filesystem_kib=112) as board,
+        flashed_emulator(frozen=frozen, heap_kib=heap_kib) as board,
         Simulation(case.scenario, targets={case.node: board.port}, realtime=case.realtime) as run,
     ):
         yield run
@@ -195,7 +195,7 @@ def write_table() -> None:
         "# `python benchmarks/board_memory.py --measure` writes this file.\n\n"
     )
     fit.TABLE.write_text(heading + tomli_w.dumps(tables))
-    fit.part_bytes.cache_clear()
+    fit.row_bytes.cache_clear()
     print(f"Wrote {fit.TABLE}", flush=True)
 
 
@@ -230,7 +230,7 @@ def report_needs(kind: str) -> list[str]:
 
 
 def report_flash() -> None:
-    content = flashed_filesystem()
+    content = flashed_filesystem(size_kib=64)
     volume = Volume(lambda number: content[number * BLOCK_BYTES : (number + 1) * BLOCK_BYTES])
     image_bytes = sum(map(len, build_image().files.values()))
     free_kib = volume.free_clusters() * BLOCK_BYTES / 1024

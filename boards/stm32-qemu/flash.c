@@ -68,15 +68,20 @@ static mp_obj_t flash_new(const mp_obj_type_t *type, size_t n_args, size_t n_kw,
 MP_DEFINE_CONST_OBJ_TYPE(
     flash_type, MP_QSTR_Flash, MP_TYPE_FLAG_NONE, make_new, flash_new, locals_dict, &flash_methods);
 
-static void create_file(FATFS *filesystem, const char *name, const char *text) {
+// The text is repeated to make `size` bytes, if that is more than its own length.
+static void create_file(FATFS *filesystem, const char *name, const char *text, size_t size) {
     FIL file;
     UINT written;
     f_open(filesystem, &file, name, FA_WRITE | FA_CREATE_ALWAYS);
-    f_write(&file, text, strlen(text), &written);
+    size_t length = strlen(text);
+    for (size_t left = MAX(size, length); left; left -= MIN(left, length)) {
+        f_write(&file, text, MIN(left, length), &written);
+    }
     f_close(&file);
 }
 
-// Like a real board, a blank one formats itself and starts with two files that do nothing.
+// Like a real board, a blank one formats itself and starts with two scripts that do nothing.
+// A board with USB also has a driver for Windows and a note, of which only the sizes matter here.
 void flash_mount(void) {
     mp_obj_t device = MP_OBJ_FROM_PTR(&flash);
     fs_user_mount_t *fat = MP_OBJ_TO_PTR(mp_call_function_1(MP_OBJ_FROM_PTR(&mp_fat_vfs_type), device));
@@ -85,8 +90,10 @@ void flash_mount(void) {
         f_mkfs(&fat->fatfs, FM_FAT | FM_SFD, 0, scratch, sizeof scratch);
         f_mount(&fat->fatfs);
         fat->blockdev.flags &= ~MP_BLOCKDEV_FLAG_NO_FILESYSTEM;
-        create_file(&fat->fatfs, "boot.py", "# boot.py -- runs first.\r\nimport machine\r\nimport pyb\r\n");
-        create_file(&fat->fatfs, "main.py", "# main.py -- runs next.\r\n");
+        create_file(&fat->fatfs, "boot.py", "# boot.py -- runs first.\r\nimport machine\r\nimport pyb\r\n", 0);
+        create_file(&fat->fatfs, "main.py", "# main.py -- runs next.\r\n", 0);
+        create_file(&fat->fatfs, "pybcdc.inf", "; It stands for the driver of a board with USB.\r\n", 2597);
+        create_file(&fat->fatfs, "README.txt", "It stands for the note on a board with USB.\r\n", 526);
     }
     mp_obj_t root = MP_OBJ_NEW_QSTR(MP_QSTR__slash_flash);
     mp_vfs_mount(2, (mp_obj_t[]) {MP_OBJ_FROM_PTR(fat), root}, (mp_map_t *)&mp_const_empty_map);

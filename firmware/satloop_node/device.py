@@ -2,7 +2,7 @@
 
 import sys
 
-from satloop_node import TICKS_MASK, __version__, heap
+from satloop_node import NAMES, PARTS, TICKS_MASK, __version__, heap
 from satloop_node.runtime import Runtime
 from satloop_protocol import VERSION, ProtocolError, channel
 from satloop_protocol.codec import dumps
@@ -43,7 +43,7 @@ class Device:
         """To be sent at boot too, so that a host that is listening learns of it at once."""
         machine = getattr(sys.implementation, "_machine", sys.platform)
         facts = [self._boot_id, self._ring_bytes, __version__, sys.implementation.name, machine]
-        facts.append(heap.size())
+        facts += [heap.size(), PARTS, NAMES or 0]
         session = self._channel.session if self._channel else 0
         return channel.handshake(channel.GREETING, session, dumps(facts))
 

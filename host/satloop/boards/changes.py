@@ -48,25 +48,45 @@ class Survey:
         """A `frozen` board gets no file of the firmware's, and loses those that would hide it."""
         changes = Changes()
         self._refuse_shadows(image)
-        wanted = {
-            path: code
-            for path, code in image.files.items()
-            if not (frozen and _OURS.fullmatch(path))
-        }
-        stale = [path for path in self._our_files() if path not in wanted]
+        scripts = {}
         if self._is_replaceable("boot.py"):
-            wanted["boot.py"] = startup.boot_script()
+            scripts["boot.py"] = startup.boot_script()
         else:
             self._check_their_boot(changes)
-        changes.write = {path: code for path, code in wanted.items() if not self._has(path, code)}
         if not self._is_replaceable("main.py"):
             self._back_up_main(changes, replace_main)
+        ours = self._our_files()
+        cluster_bytes, _, _, free, *_ = self._repl.call("os.statvfs", self._root)
+
+        def clusters_short(choice: Image) -> int:
+            """Plans the copy of that image."""
+            files = choice.files.items()
+            wanted = {path: code for path, code in files if not (frozen and _OURS.fullmatch(path))}
+            self._plan_copy(changes, wanted | scripts, main, ours)
+            return self._clusters_needed(changes, cluster_bytes) - free
+
+        if clusters_short(image) > 0:
+            free += self._reclaim(changes, free)
+        short = clusters_short(image.cut_to_fit(lambda choice: clusters_short(choice) <= 0))
+        if short > 0:
+            raise EquipmentError(
+                f"{self._repl.port}: the image needs {short * cluster_bytes} bytes more than "
+                f"{self._root} has free. Remove files of yours with `mpremote rm`, take only what "
+                "one node needs (`--for SCENARIO --node NAME`), or freeze the firmware "
+                "(`satloop image --frozen`)."
+            )
+        return changes
+
+    def _plan_copy(
+        self, changes: Changes, wanted: dict[str, bytes], main: bytes, ours: list[str]
+    ) -> None:
+        stale = [path for path in ours if path not in wanted]
+        changes.write = {path: code for path, code in wanted.items() if not self._has(path, code)}
+        changes.remove = []
         if stale or changes.write or not self._has("main.py", main):
             # main.py goes first and returns last, so that half an image never starts.
             changes.remove = [p for p in ("main.py", *stale, *changes.write) if self._describe(p)]
             changes.write["main.py"] = main
-            self._make_room(changes)
-        return changes
 
     def _check_their_boot(self, changes: Changes) -> None:
         if startup.leaves_watchdog_unfed(self._read("boot.py")):
@@ -135,9 +155,7 @@ class Survey:
             changes.backup[name] = theirs
         changes.notes.append(f"Your main.py is now {name}.")
 
-    def _make_room(self, changes: Changes) -> None:
-        cluster_bytes, _, _, free, *_ = self._repl.call("os.statvfs", self._root)
-
+    def _clusters_needed(self, changes: Changes, cluster_bytes: int) -> int:
         def clusters(sizes: Iterable[int]) -> int:
             return sum(math.ceil(size / cluster_bytes) for size in sizes)
 
@@ -145,15 +163,7 @@ class Survey:
         first = clusters(map(len, changes.backup.values()))
         then = clusters(map(len, changes.write.values()))
         then -= clusters(map(self._size, changes.remove))
-        short = first + max(then, 0) - free
-        if short > 0:
-            short -= self._reclaim(changes, free)
-        if short > 0:
-            raise EquipmentError(
-                f"{self._repl.port}: the image needs {short * cluster_bytes} bytes more than "
-                f"{self._root} has free. Remove files of yours with `mpremote rm`, "
-                "include fewer modules, or freeze the firmware (`satloop image --frozen`)."
-            )
+        return first + max(then, 0)
 
     def _reclaim(self, changes: Changes, free: int) -> int:
         try:

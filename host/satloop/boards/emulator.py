@@ -12,12 +12,13 @@ from satloop.boards import toolchain
 from satloop.boards.flashing import flash
 from satloop.boards.qemu import Emulator
 from satloop.image.build import build_image, firmware_sources
-from satloop.image.folders import making, prune, scratch_folder
+from satloop.image.folders import board_files, making, prune, scratch_folder
 from satloop.image.modules import read_module
 
 __all__ = ["Emulator", "flashed_emulator"]
 
 _PATIENCE_S = 300
+ROOMY_KIB = 112  # a pyboard's filesystem, which holds every part of the firmware
 
 
 def flashed_emulator(
@@ -25,7 +26,7 @@ def flashed_emulator(
     *,
     include: Sequence[Path] = (),
     frozen: bool = False,
-    filesystem_kib: int = 64,
+    filesystem_kib: int = ROOMY_KIB,
     **options: Any,
 ) -> Emulator:
     """An `Emulator`, not yet started, that boots into the node of the installed firmware."""
@@ -34,7 +35,7 @@ def flashed_emulator(
 
 
 def flashed_filesystem(
-    include: Sequence[Path] = (), frozen: bool = False, size_kib: int = 64
+    include: Sequence[Path] = (), frozen: bool = False, size_kib: int = ROOMY_KIB
 ) -> bytes:
     name = f"{_recipe_hash(include)}-{size_kib}{'-frozen' * frozen}.fat"
     volume = scratch_folder() / "flashed" / name
@@ -62,7 +63,7 @@ def _recipe_hash(include: Sequence[Path]) -> str:
         Path(satloop_node.__path__[0]) / "mpc",
     )
     tools = [("", file) for folder in makers for file in sorted(folder.glob("*.py"))]
-    for name, file in [*firmware_sources(), *tools]:
+    for name, file in [*firmware_sources(), *tools, ("", board_files() / "image.toml")]:
         digest.update(f"{name} {file.name}\0".encode() + file.read_bytes())
     for file in include:
         digest.update(os.fsencode(file.name) + b"\0" + read_module(file))

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from satloop.cli.flash import Include, WatchdogMs
+from satloop.cli import _boards
+from satloop.cli._boards import Contents, ForNode, ForScenario, Include, WatchdogMs, WithParts
 from satloop.errors import InputError
 
 _ANY_BOARD = "NUCLEO_F411RE"  # with the smallest ring
@@ -17,6 +18,9 @@ def command(
     board: Annotated[
         str | None, typer.Option(help="A board's profile. Without, the image runs on them all.")
     ] = None,
+    scenario: ForScenario = None,
+    node: ForNode = None,
+    parts: WithParts = None,
     include: Include = None,
     watchdog_ms: WatchdogMs = 0,
     frozen: Annotated[
@@ -26,27 +30,34 @@ def command(
 ) -> None:
     """Write the STM32F4 image to a folder, for `mpremote cp` or `mpremote mip install`."""
     from satloop.image.build import build_image, write_image
-    from satloop.image.profiles import profile_named
+    from satloop.image.profiles import profile_named, room_bytes
 
     if frozen and watchdog_ms:
         raise InputError("--frozen writes no main.py. Give --watchdog-ms to `satloop flash`.")
+    contents = _boards.contents(include, scenario, node, parts)
     if frozen:
-        _write_frozen(folder, board, include or [])
+        _write_frozen(folder, board, contents)
         return
     ring_bytes = profile_named(board or _ANY_BOARD).ring_bytes
-    image = build_image(include or ())
+    room = room_bytes(profile_named(board) if board else None)
+    image = build_image(*contents).cut_to_fit(lambda choice: choice.stored_bytes <= room)
     write_image(image, folder, ring_bytes, watchdog_ms)
     size_bytes = sum(map(len, image.files.values()))
     print(f"Wrote {len(image.files)} files ({size_bytes} bytes) to {folder}.")
+    _boards.print_left_out(image.held, contents.only)
+    if image.stored_bytes > room:
+        which = f"a new {board}" if board else "the smallest boards"
+        print(f"That is {image.stored_bytes - room} bytes more than there is room for on {which}.")
 
 
-def _write_frozen(folder: Path, board: str | None, include: list[Path]) -> None:
+def _write_frozen(folder: Path, board: str | None, contents: Contents) -> None:
     from satloop.image import frozen
     from satloop.image.folders import write_folder
     from satloop.image.profiles import profile_named
 
     profile = profile_named(board or _ANY_BOARD)
-    write_folder(folder, frozen.frozen_files(include, profile.manifest))
+    only = contents.required if contents.only else None
+    write_folder(folder, frozen.frozen_files(contents.include, profile.manifest, only))
     manifest = f"FROZEN_MANIFEST={folder.absolute() / frozen.MANIFEST}"
     name = profile.name if board else "YOUR_BOARD"
     print(f"Wrote firmware {frozen.frozen_version()} to {folder}. In MicroPython's ports/stm32:")

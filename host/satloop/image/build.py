@@ -3,8 +3,9 @@
 import functools
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,15 +14,14 @@ from pydantic import Field
 import satloop_node
 import satloop_protocol
 from satloop.errors import InputError
-from satloop.files import read_toml
 from satloop.files.sections import Section
 from satloop.files.validation import validate
-from satloop.image import startup
+from satloop.image import parts, startup
 from satloop.image.assembler.fpu import kernel_sources
 from satloop.image.compiler import compile_module, compiler_version, lean_source
 from satloop.image.folders import board_files, write_folder
 from satloop.image.modules import compile_user_module, module_name
-from satloop.image.profiles import SMALLEST_RING_BYTES
+from satloop.image.profiles import BLOCK_BYTES, SMALLEST_RING_BYTES
 from satloop.image.stock import packs
 from satloop.image.stock.shrink import shrink
 
@@ -34,11 +34,34 @@ _REBUILD = "Write the image anew with `satloop image FOLDER`."
 class Image:
     files: dict[str, bytes]  # by their name on the board
     firmware: str
+    # The parts of the firmware that it holds, the most useful first, and those that it must.
+    held: tuple[str, ...] = field(default=(), compare=False)
+    required: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def importable(self) -> list[str]:
         """The names that `import` finds it by."""
         return [name.removesuffix(".mpy") for name in self.files if name.endswith(".mpy")]
+
+    @property
+    def stored_bytes(self) -> int:
+        """That it takes of a board's filesystem, with boot.py and main.py."""
+        blocks = sum(math.ceil(len(code) / BLOCK_BYTES) for code in self.files.values())
+        return (blocks + 2) * BLOCK_BYTES
+
+    def cut_to_fit(self, fits: "Callable[[Image], bool]") -> "Image":
+        """With the required parts, whether they fit or not, and each other one that does."""
+        if self.held == self.required or fits(self):
+            return self
+        image = self._holding(self.required)
+        for name in self.held:
+            if name not in image.held and fits(larger := self._holding([*image.held, name])):
+                image = larger
+        return image
+
+    def _holding(self, names: Iterable[str]) -> "Image":
+        held = parts.with_needs(names)
+        return replace(self, files=self.files | _firmware_files(held), held=held)
 
 
 class _Index(Section):
@@ -52,7 +75,7 @@ class _Index(Section):
 def firmware_sources() -> Iterator[tuple[str, Path]]:
     """Each module of ours that a board needs: the name of its package, and its file."""
     yield "", board_files() / "loader.py"
-    host_only = read_toml(board_files() / "image.toml")["host_only"]
+    host_only = parts.image_table()["host_only"]
     for package in (satloop_node, satloop_protocol):
         folder = Path(package.__path__[0])
         for file in sorted(folder.rglob("*.py")):
@@ -61,35 +84,60 @@ def firmware_sources() -> Iterator[tuple[str, Path]]:
                 yield ".".join(path.parent.parts), file
 
 
-def build_image(include: Sequence[Path] = ()) -> Image:
-    """Compile the installed firmware, and the user's modules in `include`."""
+def build_image(
+    include: Sequence[Path] = (), required: Iterable[str] = (), only: bool = False
+) -> Image:
+    """Compile the installed firmware, and the user's modules in `include`.
+
+    The `required` parts are never cut to make room. With `only`, there are no others.
+    """
     compiler_version()
     own: dict[str, bytes] = {}
     for file in include:
         name = module_name(file, taken=[*PACKAGES, packs.LOADER, *own])
         own[name] = compile_user_module(file)
-    files = _firmware_files() | {f"{name}.mpy": code for name, code in own.items()}
-    return Image(files, satloop_node.__version__)
+    least = parts.with_needs(required or parts.LEAST)
+    first = parts.with_needs(parts.FOR_USER_MODULES if own else ())
+    held = least if only else tuple(dict.fromkeys([*least, *first, *parts.all_parts()]))
+    files = _firmware_files(parts.with_needs(held))
+    files = files | {f"{name}.mpy": code for name, code in own.items()}
+    return Image(files, satloop_node.__version__, held, least)
 
 
 @functools.cache
-def _firmware_files() -> dict[str, bytes]:
-    files: dict[str, bytes] = {}
-    packed: dict[str, bytes] = {}
-    modules = {f"{package}.{file.stem}": file for package, file in firmware_sources()}
-    sources = {name: lean_source(file.read_text("utf-8")) for name, file in modules.items()}
-    for name, source in shrink(sources, alongside="".join(kernel_sources().values())).items():
-        package, file = name.rpartition(".")[0], modules[name]
-        if not package:
-            files[f"{packs.LOADER}.mpy"] = compile_module(source.encode(), file)
-        elif package in PACKAGES and file.stem == "__init__":
-            source += packs.entry_point(package)
-            files[f"{package}.mpy"] = compile_module(source.encode(), file)
-        elif source.strip():  # on a board, a package needs no empty __init__
-            packed[name] = compile_module(source.encode(), file)
-    for name, source in kernel_sources().items():
-        packed[f"satloop_node.mpc.{name}"] = compile_module(source.encode(), Path(name))
-    return files | {packs.PACK: packs.pack(packed)}
+def _shrunk_sources() -> dict[str, str]:
+    """By the names of their modules. All parts are shrunk as one, so any choice fits together."""
+    sources = {
+        f"{package}.{file.stem}": lean_source(file.read_text("utf-8"))
+        for package, file in firmware_sources()
+    }
+    return shrink(sources, alongside="".join(kernel_sources().values()))
+
+
+def _compile(module: str, source: str) -> bytes:
+    return compile_module(source.encode(), Path(f"{module.strip('.').replace('.', '/')}.py"))
+
+
+@functools.cache
+def _packed_modules() -> dict[str, bytes]:
+    """All but the loader and the top packages. On a board, a package needs no empty __init__."""
+    tops = (".loader", *(f"{package}.__init__" for package in PACKAGES))
+    sources = {name: text for name, text in _shrunk_sources().items() if name not in tops}
+    sources |= {f"satloop_node.mpc.{name}": text for name, text in kernel_sources().items()}
+    return packs.arrange(
+        {name: _compile(name, text) for name, text in sources.items() if text.strip()}
+    )
+
+
+@functools.cache
+def _firmware_files(held: tuple[str, ...]) -> dict[str, bytes]:
+    sources = _shrunk_sources()
+    files = {f"{packs.LOADER}.mpy": _compile(".loader", sources[".loader"])}
+    for package, facts in zip(PACKAGES, (parts.declaration(held), ""), strict=True):
+        name = f"{package}.__init__"
+        files[f"{package}.mpy"] = _compile(name, sources[name] + facts + packs.entry_point(package))
+    modules = {name: code for name, code in _packed_modules().items() if parts.is_held(name, held)}
+    return files | {packs.PACK: packs.pack(modules)}
 
 
 def write_image(

@@ -4,10 +4,11 @@ Frozen code runs where it lies, so it needs neither the packs nor the short name
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import satloop_node
+from satloop.image import parts
 from satloop.image.assembler.fpu import kernel_sources
 from satloop.image.build import PACKAGES, firmware_sources
 from satloop.image.compiler import ARCHITECTURE
@@ -34,10 +35,22 @@ def frozen_version() -> str:
 
 
 def frozen_files(
-    include: Sequence[Path] = (), board_manifest: str = PORT_MANIFEST
+    include: Sequence[Path] = (),
+    board_manifest: str = PORT_MANIFEST,
+    only: Iterable[str] | None = None,
 ) -> dict[str, bytes]:
-    """By their path in the folder. `board_manifest` is the board's own, from the port's folder."""
-    files = _sources()
+    """By their path in the folder. `board_manifest` is the board's own, from the port's folder.
+
+    With `only`, it has no other parts of the firmware than those.
+    """
+    held = parts.with_needs(parts.all_parts() if only is None else only)
+    files = {
+        path: source
+        for path, source in _sources().items()
+        if parts.is_held(path.removesuffix(".py").replace("/", "."), held)
+    }
+    if only is not None:
+        files["satloop_node/__init__.py"] += parts.declaration(held).encode()
     files["satloop_node/__init__.py"] += f'\n__version__ = "{frozen_version()}"\n'.encode()
     names = list(PACKAGES)
     for file in include:

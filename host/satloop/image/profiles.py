@@ -17,6 +17,10 @@ from satloop_protocol.channel import MIN_RING_BYTES
 
 SMALLEST_RING_BYTES = 260  # a Nucleo's, and what a board without a profile is taken to have
 PORT_MANIFEST = "boards/manifest.py"  # what the stm32 port freezes, unless a board has its own
+BLOCK_BYTES = 512
+_SMALLEST_FILESYSTEM_KIB = 64
+_FAT_BYTES = 34 * BLOCK_BYTES  # its first block, its table, and the listing of its top folder
+_USB_FILES_BYTES = 8 * BLOCK_BYTES  # pybcdc.inf and README.txt, on a new board that has USB
 
 
 class Profile(Section):
@@ -31,6 +35,13 @@ class Profile(Section):
     roles: list[Literal["sensor", "actuator", "controller"]]
     max_tasks: int = Field(ge=0, description="Control tasks at horizon 40.")
     manifest: str = Field(default=PORT_MANIFEST, description="The board's own, in ports/stm32.")
+
+
+def room_bytes(profile: Profile | None) -> int:
+    """For the image and its scripts, on a new board of that kind, or of any kind."""
+    size_kib = (profile and profile.filesystem_kib) or _SMALLEST_FILESYSTEM_KIB
+    has_usb = profile is None or profile.ring_bytes > SMALLEST_RING_BYTES
+    return 1024 * size_kib - _FAT_BYTES - has_usb * _USB_FILES_BYTES
 
 
 def user_profile_folder() -> Path:

@@ -57,6 +57,8 @@ def set_up(link: Link, packet: bytes) -> bytes:
             mend = MORE_HEAP
         elif cause.endswith("is stale"):
             mend = "flash the board again with --include, or copy the module to the Pi"
+        elif "no module named 'satloop_" in cause:
+            mend = f"add that part with `satloop flash {link.target} --for SCENARIO`"
         elif "_rules.py, line" in cause:
             mend = "mend the rules module"
         elif "_rules" in cause:

@@ -4,7 +4,7 @@ import random
 import re
 import time
 from dataclasses import dataclass
-from typing import NoReturn, Self
+from typing import Any, NoReturn, Self
 
 from satloop.deadlines import Deadline
 from satloop.errors import EquipmentError
@@ -44,6 +44,8 @@ class Greeting:
     implementation: str
     machine: str
     heap_bytes: int = 0  # all that MicroPython can use; 0 on CPython
+    parts: str | None = None  # of the firmware that it holds; see image/parts.py
+    names: int = 0  # a digest of the short names in its image; 0 if it has the true ones
 
 
 class Link:
@@ -220,11 +222,14 @@ class Link:
                 f"protocol {VERSION}; {mend}"
             )
         try:
-            boot_id, ring_bytes, *facts = loads(payload[channel.HEADER_BYTES :])[:6]
+            boot_id, ring_bytes, *facts = loads(payload[channel.HEADER_BYTES :])[:8]
             if ring_bytes >= channel.MIN_RING_BYTES:
                 firmware, implementation, machine = map(str, facts[:3])
                 numbers = VERSION, int(boot_id), int(ring_bytes)
-                return Greeting(*numbers, firmware, implementation, machine, *map(int, facts[3:]))
+                more: list[Any] = [
+                    kind(fact) for kind, fact in zip((int, str, int), facts[3:], strict=False)
+                ]
+                return Greeting(*numbers, firmware, implementation, machine, *more)
         except (ValueError, TypeError, KeyError):
             pass
         raise EquipmentError(f"the greeting on {self.target} makes no sense; {mend}")

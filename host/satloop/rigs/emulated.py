@@ -27,10 +27,7 @@ class EmulatorLine(PortLine):
 
         if self._emulator is None:
             self._emulator = flashed_emulator(
-                self._count_instructions,
-                include=self._include,
-                frozen=self._frozen,
-                filesystem_kib=112 if self._include else 64,  # a pyboard's has room for a long law
+                self._count_instructions, include=self._include, frozen=self._frozen
             )
             self._emulator.start()
             self._attach(self._emulator.port)

@@ -2,7 +2,7 @@ import pytest
 
 from satloop.boards.emulator import Emulator
 
-_BOOKKEEPING_KIB = 17  # FAT's own blocks
+_BOOKKEEPING_KIB = 21  # FAT's own blocks, and the files of a new board
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 from satloop import Simulation, load_scenario
 from satloop.boards.emulator import flashed_emulator
 from satloop.errors import EquipmentError
-from satloop.formation.design.board_fit import Fit, part_bytes, parts
+from satloop.formation.design.board_fit import Fit, heap_rows, row_bytes
 from satloop.formation.design.provisioning import Design
 from satloop.image.folders import board_files
 from satloop.image.frozen import frozen_version
@@ -32,7 +32,7 @@ def most_tasks(scenario):
 
 @pytest.mark.parametrize("frozen", [False, True])
 def test_the_table_has_a_row_for_each_part(scenario, frozen):
-    assert part_bytes(frozen).keys() == parts(scenario, Design(scenario), NODE2, 1, False).keys()
+    assert row_bytes(frozen).keys() == heap_rows(scenario, Design(scenario), NODE2, 1, False).keys()
 
 
 def test_an_f401_is_a_controller_only_when_frozen(most_tasks):

@@ -49,7 +49,7 @@ def test_flash_leaves_only_the_scripts_and_the_users_modules(prompt, tmp_path):
         with prompt(board.port) as repl:
             names = {each.name for each in repl.fs_listdir()}
             assert repl.eval(f"__import__('my_rules').{DIGEST_NAME}") == module_digest(module)
-    assert names == {"boot.py", "main.py", "my_rules.mpy"}
+    assert names == {"boot.py", "main.py", "my_rules.mpy", "pybcdc.inf", "README.txt"}
 
 
 @on_board

@@ -1,17 +1,22 @@
-"""Whether a node fits its board, by the heap that the board reports and by its profile.
+"""Whether a node fits its board: by the parts of the firmware there, its heap, and its profile.
 
-boards/heap.toml has what each part of the firmware takes. It errs low, so that what flies is never
-refused. To add a part, count it in `parts`, give it a case in benchmarks/board_memory.py, and run
-that with `--measure`.
+boards/heap.toml has what each thing that a node holds takes of the heap. It errs low, so that what
+flies is never refused. To add a row, count it in `heap_rows`, give it a case in
+benchmarks/board_memory.py, and run that with `--measure`.
 """
 
+import contextlib
 import functools
+import shlex
 
-from satloop.errors import EquipmentError
+from satloop.boards.missing import file_of, shortest, why_lacking, with_options
+from satloop.errors import EquipmentError, InputError
 from satloop.files import read_toml
 from satloop.formation.design.cpu import first_tasks
 from satloop.formation.design.provisioning import Design
+from satloop.formation.spec.loading import load_formation
 from satloop.formation.spec.scenario import FormationScenario
+from satloop.formation.spec.user_modules import rules_file
 from satloop.image.folders import board_files
 from satloop.image.frozen import is_frozen
 from satloop.image.profiles import profile_for
@@ -23,11 +28,50 @@ _MOST_TASKS = 255  # that the protocol can tell a node
 
 
 @functools.cache
-def part_bytes(frozen: bool) -> dict[str, int]:
+def row_bytes(frozen: bool) -> dict[str, int]:
     return dict(read_toml(TABLE)["frozen" if frozen else "stock"])
 
 
-def parts(
+def parts_for(scenario: FormationScenario, design: Design, node: int) -> list[str]:
+    """The parts of the firmware that the node loads, by their names in boards/image.toml."""
+    spec, control = scenario.node[node], scenario.control
+    sensor, actuator, controller = (
+        role in spec.roles for role in ("sensor", "actuator", "controller")
+    )
+    loads = {
+        "formation": True,
+        "sensor": sensor,
+        "actuator": actuator,
+        "controller": controller,
+        "guard": actuator and design.guarded,
+        "filter": (actuator or controller) and design.gears,
+        "holdover": actuator and not sensor,
+        "pulses": actuator and scenario.thruster.min_impulse_mps,
+        "limits": controller and (control.max_speed_mps or control.max_offset_m),
+        "rules": controller and control.rules,
+        "law": controller and design.has_law_class,
+        "serving": design.has_law_class,
+    }
+    return [name for name, loaded in loads.items() if loaded]
+
+
+def flash_options(scenario: FormationScenario, design: Design, node: int) -> str:
+    """That give a board what the node needs, also if settings have changed since the file."""
+    name, needed = scenario.node[node].name, parts_for(scenario, design, node)
+    options: list[str] = []
+    rules = rules_file(scenario) if "rules" in needed else None
+    with contextlib.suppress(InputError, ValueError):
+        if file := file_of(scenario):
+            stored = load_formation(file)
+            covered = parts_for(stored, Design(stored), stored.node_names.index(name))
+            rules = None if "rules" in covered and rules_file(stored) == rules else rules
+            options = ["--for", file, "--node", name]
+            needed = [part for part in needed if part not in covered]
+    options += with_options(needed) + (["--include", shortest(rules)] if rules else [])
+    return shlex.join(options)
+
+
+def heap_rows(
     scenario: FormationScenario, design: Design, node: int, tasks: int, realtime: bool
 ) -> dict[str, int]:
     """How many of each row of the table the node holds."""
@@ -61,7 +105,14 @@ class Fit:
     ) -> None:
         self._spec = scenario.node[node]
         self._first_tasks = len(first_tasks(scenario, node))
-        self._parts = functools.partial(parts, scenario, design, node, realtime=realtime)
+        self._rows = functools.partial(heap_rows, scenario, design, node, realtime=realtime)
+        self._lack = functools.partial(
+            why_lacking,
+            self._spec.name,
+            greeting=greeting,
+            needed=parts_for(scenario, design, node),
+            options=functools.partial(flash_options, scenario, design, node),
+        )
         self._heap_bytes = greeting.heap_bytes
         self._frozen = is_frozen(greeting.firmware)
         # A profile tells what fits beside stock firmware, whose code is in the heap.
@@ -69,11 +120,14 @@ class Fit:
 
     def need_bytes(self, tasks: int) -> int:
         """With less heap than this, the node cannot fly."""
-        table = part_bytes(self._frozen)
-        return sum(table[part] * count for part, count in self._parts(tasks).items())
+        table = row_bytes(self._frozen)
+        return sum(table[row] * count for row, count in self._rows(tasks).items())
 
     def misfit(self, tasks: int, target: str) -> str | None:
-        """Why the board has no room for the node with that many control tasks, if so."""
+        """Why the board cannot be the node with that many control tasks, if so."""
+        return self._why_too_small(tasks, target) or self._lack(target)
+
+    def _why_too_small(self, tasks: int, target: str) -> str | None:
         name, profile = self._spec.name, self._profile
         if profile:
             board = f"the {profile.name} on {target}"
@@ -93,9 +147,11 @@ class Fit:
 
     def most_tasks(self, target: str) -> int:
         """That the board holds. Raises EquipmentError if the node could not even start there."""
-        if reason := self.misfit(self._first_tasks, target):
+        if reason := self._why_too_small(self._first_tasks, target):
             lighten = "fewer roles, fewer control tasks or a shorter control.max_horizon"
             mend = f"give it {lighten}" if self._frozen else f"{MORE_HEAP}, or {lighten}"
             raise EquipmentError(f"{reason}; {mend}")
+        if reason := self._lack(target):
+            raise EquipmentError(reason)
         more = range(self._first_tasks, _MOST_TASKS)
-        return next((tasks for tasks in more if self.misfit(tasks + 1, target)), _MOST_TASKS)
+        return next((n for n in more if self._why_too_small(n + 1, target)), _MOST_TASKS)

@@ -30,18 +30,27 @@ def _path_of(module: str) -> str:
     return "/" + module.removeprefix(_PREFIX).replace(".", "/")
 
 
+def arrange(modules: Mapping[str, bytes]) -> dict[str, bytes]:
+    """In the order in which they pack best. It is slow, and serves any choice among them."""
+    kinds = sorted({_kind(name, code) for name, code in modules.items()})
+    return {
+        name: modules[name]
+        for kind in kinds
+        for name in _alike_together(
+            {name: code for name, code in modules.items() if _kind(name, code) == kind}, kind[0]
+        )
+    }
+
+
 def pack(modules: Mapping[str, bytes]) -> bytes:
-    """`modules` gives each .mpy by the full name of its module."""
+    """`modules` gives each .mpy by the full name of its module, in the order of `arrange`."""
     index = streams = b""
-    kinds = {name: _kind(name.partition(".")[2], len(code)) for name, code in modules.items()}
-    for (window_bits, _), names in itertools.groupby(
-        sorted(kinds, key=kinds.__getitem__), kinds.__getitem__
-    ):
+    for (window_bits, _), alike in itertools.groupby(modules.items(), lambda each: _kind(*each)):
         stream = b""
-        for name in _alike_together({name: modules[name] for name in names}, window_bits):
+        for name, code in alike:
             if len(stream) > _STREAM_BYTES:
                 streams, stream = streams + _deflate(stream, window_bits), b""
-            skip, stream = len(stream), stream + modules[name]
+            skip, stream = len(stream), stream + code
             bits = min(window_bits, max(_LEAST_WINDOW_BITS, len(stream).bit_length()))
             path = f"{_path_of(name)}.mpy"
             index += _ENTRY.pack(zlib.crc32(path.encode()), len(streams), skip, bits)
@@ -51,9 +60,10 @@ def pack(modules: Mapping[str, bytes]) -> bytes:
     return struct.pack("<H", len(index)) + index + streams
 
 
-def _kind(name: str, size: int) -> tuple[int, bool]:
+def _kind(module: str, code: bytes) -> tuple[int, bool]:
     """The bits of its window, and whether it is machine code, which packs better on its own."""
-    small = name.startswith(_ROLES) and size < _SMALL_BYTES
+    name = module.partition(".")[2]
+    small = name.startswith(_ROLES) and len(code) < _SMALL_BYTES
     return _SMALL_WINDOW_BITS if small else _WINDOW_BITS, name.startswith("mpc.fpu")
 
 
