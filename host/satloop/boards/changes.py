@@ -56,7 +56,7 @@ class Survey:
         if not self._is_replaceable("main.py"):
             self._back_up_main(changes, replace_main)
         ours = self._our_files()
-        cluster_bytes, _, _, free, *_ = self._repl.call("os.statvfs", self._root)
+        cluster_bytes, _, _, free = map(int, self._repl.call("os.statvfs", self._root)[:4])
 
         def clusters_short(choice: Image) -> int:
             """Plans the copy of that image."""

@@ -7,6 +7,8 @@ import typer
 
 from satloop.cli._boards import plain
 
+_LONGEST_UNBROKEN = 40
+
 
 def command(
     ports: Annotated[
@@ -66,8 +68,9 @@ def _print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None
     from rich.table import Column, Table
     from rich.text import Text
 
-    # The first column is there to be copied, so it is never broken.
-    columns = [Column(h, overflow="fold", no_wrap=h == headings[0]) for h in headings]
+    # The first column is there to be copied, so it is broken only where it would hide the others.
+    whole = headings[0] if all(len(row[0]) <= _LONGEST_UNBROKEN for row in rows) else None
+    columns = [Column(h, overflow="fold", no_wrap=h == whole) for h in headings]
     table = Table(*columns, box=None, pad_edge=False)
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))

@@ -51,9 +51,9 @@ def command(
         print(f"remove {plain(path)}")
     for note in done.notes:
         print(note)
-    _boards.print_left_out(held_parts(done.greeting.parts), contents.only)
     copied = f"Copied and verified {len(done.copied)} files"
     print(f"{copied}." if done.copied else "Copied 0 files: the board is up to date.")
+    _boards.print_left_out(held_parts(done.greeting.parts), contents.only)
     print(
         f"Node {plain(done.greeting.firmware)} answers on {done.port} "
         f"({plain(done.machine)}, MicroPython {done.micropython})."

@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Write the STM32F4 image to a folder, for `mpremote cp` or `mpremote mip install`."""
     from satloop.image.build import build_image, write_image
-    from satloop.image.profiles import profile_named, room_bytes
+    from satloop.image.profiles import BLOCK_BYTES, profile_named, room_bytes
 
     if frozen and watchdog_ms:
         raise InputError("--frozen writes no main.py. Give --watchdog-ms to `satloop flash`.")
@@ -39,7 +39,7 @@ def command(
         _write_frozen(folder, board, contents)
         return
     ring_bytes = profile_named(board or _ANY_BOARD).ring_bytes
-    room = room_bytes(profile_named(board) if board else None)
+    room = room_bytes(profile_named(board) if board else None) - BLOCK_BYTES  # mip makes a folder
     image = build_image(*contents).cut_to_fit(lambda choice: choice.stored_bytes <= room)
     write_image(image, folder, ring_bytes, watchdog_ms)
     size_bytes = sum(map(len, image.files.values()))

@@ -113,7 +113,7 @@ def test_a_stock_f401_senses_actuates_and_guards(tmp_path, monkeypatch):
     profile = (board_files() / "profiles/NUCLEO_F401RE.toml").read_text()
     (tmp_path / "F401.toml").write_text(profile.replace("NUCLEO-F401RE", "satloop-qemu"))
     wrong = load_scenario("failover", {"fault": [CRASH | {"kind": "wrong-plans"}]})
-    with flashed_emulator(heap_kib=53) as board:
+    with flashed_emulator(heap_kib=60) as board:
         monkeypatch.setenv("SATLOOP_PROFILES", str(tmp_path))
         with Simulation(wrong, targets={"io3": board.port}) as run:
             run.run_until(180)

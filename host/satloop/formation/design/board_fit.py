@@ -24,6 +24,7 @@ from satloop.links import Greeting
 from satloop.links.link import MORE_HEAP
 
 TABLE = board_files() / "heap.toml"
+_BURN_BYTES = 20
 _MOST_TASKS = 255  # that the protocol can tell a node
 
 
@@ -43,7 +44,7 @@ def parts_for(scenario: FormationScenario, design: Design, node: int) -> list[st
         "sensor": sensor,
         "actuator": actuator,
         "controller": controller,
-        "guard": actuator and design.guarded,
+        "guard": actuator and design.law.guarded,
         "filter": (actuator or controller) and design.gears,
         "holdover": actuator and not sensor,
         "pulses": actuator and scenario.thruster.min_impulse_mps,
@@ -55,9 +56,9 @@ def parts_for(scenario: FormationScenario, design: Design, node: int) -> list[st
     return [name for name, loaded in loads.items() if loaded]
 
 
-def flash_options(scenario: FormationScenario, design: Design, node: int) -> str:
-    """That give a board what the node needs, also if settings have changed since the file."""
-    name, needed = scenario.node[node].name, parts_for(scenario, design, node)
+def flash_options(scenario: FormationScenario, node: int, needed: list[str]) -> str:
+    """That give the node's board those parts, also if settings have changed since the file."""
+    name = scenario.node[node].name
     options: list[str] = []
     rules = rules_file(scenario) if "rules" in needed else None
     with contextlib.suppress(InputError, ValueError):
@@ -106,13 +107,9 @@ class Fit:
         self._spec = scenario.node[node]
         self._first_tasks = len(first_tasks(scenario, node))
         self._rows = functools.partial(heap_rows, scenario, design, node, realtime=realtime)
-        self._lack = functools.partial(
-            why_lacking,
-            self._spec.name,
-            greeting=greeting,
-            needed=parts_for(scenario, design, node),
-            options=functools.partial(flash_options, scenario, design, node),
-        )
+        self._parts = parts_for(scenario, design, node)
+        self._options = functools.partial(flash_options, scenario, node)
+        self._greeting = greeting
         self._heap_bytes = greeting.heap_bytes
         self._frozen = is_frozen(greeting.firmware)
         # A profile tells what fits beside stock firmware, whose code is in the heap.
@@ -125,7 +122,22 @@ class Fit:
 
     def misfit(self, tasks: int, target: str) -> str | None:
         """Why the board cannot be the node with that many control tasks, if so."""
-        return self._why_too_small(tasks, target) or self._lack(target)
+        return self._why_too_small(tasks, target) or self._why_lacking(self._parts, target)
+
+    def check_burns(self, count: int, target: str) -> None:
+        """Raise EquipmentError unless the node can hold that many burns, the planned included."""
+        if reason := self._why_lacking([*self._parts, "burns"], target):
+            raise EquipmentError(reason)
+        room = (self._heap_bytes - self.need_bytes(self._first_tasks)) // _BURN_BYTES
+        if self._heap_bytes and count > room:
+            raise EquipmentError(
+                f"{self._spec.name} would hold {count} burns, and the board on {target} has room "
+                f"for {max(room, 0)}; order fewer or shorter manoeuvres"
+            )
+
+    def _why_lacking(self, parts: list[str], target: str) -> str | None:
+        options = functools.partial(self._options, parts)
+        return why_lacking(self._spec.name, target, self._greeting, parts, options)
 
     def _why_too_small(self, tasks: int, target: str) -> str | None:
         name, profile = self._spec.name, self._profile
@@ -151,7 +163,7 @@ class Fit:
             lighten = "fewer roles, fewer control tasks or a shorter control.max_horizon"
             mend = f"give it {lighten}" if self._frozen else f"{MORE_HEAP}, or {lighten}"
             raise EquipmentError(f"{reason}; {mend}")
-        if reason := self._lack(target):
+        if reason := self._why_lacking(self._parts, target):
             raise EquipmentError(reason)
         more = range(self._first_tasks, _MOST_TASKS)
         return next((n for n in more if self._why_too_small(n + 1, target)), _MOST_TASKS)
