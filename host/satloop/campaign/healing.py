@@ -8,6 +8,7 @@ import numpy as np
 from satloop.campaign import aftermath
 from satloop.formation.design.provisioning import NEAR
 from satloop.formation.design.riccati import lqr
+from satloop.formation.spec.faults import conditions_of
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.formation.spec.sections import Expect
 from satloop.orbits.hcw import hcw_model
@@ -76,20 +77,33 @@ def _why_uncontrolled(scenario: FormationScenario) -> str | None:
 def _why_unsettled(scenario: FormationScenario) -> str | None:
     if scenario.control.rules or scenario.control.tolerance_m:
         return "a law of your own, or one with a tolerance, settles in its own time"
-    if any(fault.kind == "wrong-plans" for fault in aftermath.lasting(scenario)):
+    conditions = conditions_of(aftermath.lasting(scenario), scenario.node_names)
+    if any(node.tamper for node in conditions.nodes.values()):
         return "a node goes on sending wrong plans"
+    if any(_is_hampered(scenario, index) for index in scenario.controlled):
+        return "a biased sensor, or a thruster that must turn, wait or can run dry, sets the error"
     n = scenario.orbit.mean_motion_radps
-    for index, limit_mps2 in enumerate(scenario.thrust_limits_mps2):
+    for index, limit_mps2 in _limits_mps2(scenario).items():
         if sum(aftermath.excursion_m(scenario, index)) > NEAR * limit_mps2 / n**2:
             return "a satellite may drift so far that it takes orbits to return"
     return None
+
+
+def _is_hampered(scenario: FormationScenario, index: int) -> bool:
+    has_tank = scenario.crafts[index].propellant_kg is not None
+    biased = any(scenario.sensors[index].bias_m)
+    return has_tank or biased or not scenario.thrusters[index].is_always_ready
+
+
+def _limits_mps2(scenario: FormationScenario) -> dict[int, float]:
+    return {index: scenario.thrust_limits_mps2[index] for index in scenario.controlled}
 
 
 def _way_back_s(scenario: FormationScenario) -> float:
     """At full thrust, from as far as a satellite may have coasted. Only then does it settle."""
     return max(
         2 * math.sqrt(aftermath.excursion_m(scenario, index)[1] / limit_mps2)
-        for index, limit_mps2 in enumerate(scenario.thrust_limits_mps2)
+        for index, limit_mps2 in _limits_mps2(scenario).items()
     )
 
 
@@ -101,5 +115,5 @@ def _unsettled_m(scenario: FormationScenario) -> float:
         a + b @ lqr(a, b, np.diag(control.state_weights), np.diag(control.input_weights))[1]
     )
     periods = calm_periods(scenario) - control.recovery_periods
-    reach_m = max(scenario.thrust_limits_mps2) * (periods * control.period_s) ** 2 / 4
+    reach_m = max(_limits_mps2(scenario).values()) * (periods * control.period_s) ** 2 / 4
     return float(f"{reach_m * np.abs(np.linalg.eigvals(closed_loop)).max() ** periods:.2g}")

@@ -10,6 +10,7 @@ from pydantic_core import core_schema
 from satloop.constellation.spec.scenario import ConstellationScenario
 from satloop.errors import InputError
 from satloop.files.sections import suggest
+from satloop.formation.spec.faults import KINDS
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.rigs.rig import Rig
 
@@ -47,12 +48,24 @@ def _scenario() -> dict[str, Any]:
     for model in (FormationScenario, ConstellationScenario):
         required = definitions[model.__name__].get("required", [])
         required[:] = [key for key in required if key != "name"]  # the file's name stands in
+    faults = definitions[FormationScenario.__name__]["properties"]["fault"]
+    fault = definitions[faults["items"]["$ref"].rpartition("/")[2]]
+    fault["properties"]["kind"]["enumDescriptions"] = [kind.effect for kind in KINDS.values()]
+    fault["allOf"] = [
+        {"if": _of_kind(name), "then": {"required": kind.needs}}
+        for name, kind in KINDS.items()
+        if kind.needs
+    ]
     return {
-        "if": {"properties": {"kind": {"const": "constellation"}}, "required": ["kind"]},
+        "if": _of_kind("constellation"),
         "then": constellation,
         "else": formation,
         "definitions": definitions,
     }
+
+
+def _of_kind(name: str) -> dict[str, Any]:
+    return {"properties": {"kind": {"const": name}}, "required": ["kind"]}
 
 
 def _rig() -> dict[str, Any]:

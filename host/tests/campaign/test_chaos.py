@@ -11,7 +11,7 @@ from satloop.campaign.healing import Eased, eased, expectations, with_calm
 from satloop.campaign.outcome import Verdict, Violation
 from satloop.campaign.shrink import shrink
 from satloop.campaign.trial import Trial
-from satloop.formation.spec.faults import PLACEHOLDERS, Kind, Trigger
+from satloop.formation.spec.faults import KINDS, PLACEHOLDERS, Trigger
 from satloop.rigs.rig import Rig
 from satloop_node.formation.actuator import Actuator
 from satloop_node.formation.auctioneer import Auctioneer
@@ -19,7 +19,8 @@ from satloop_node.formation.control.bidder import Bidder
 
 
 def chaos(seed, settings=(), pinned=()):
-    return with_chaos(load_scenario("failover", {**dict(settings), "seed": seed}), pinned)
+    """These draws stay as they are, whatever kinds of fault are added."""
+    return with_chaos(load_scenario("failover", {**dict(settings), "seed": seed}), pinned, 2)
 
 
 def also(kind, **keys):
@@ -37,9 +38,10 @@ def storms():
     return [chaos(seed) for seed in range(60)]
 
 
-def test_it_draws_from_the_whole_catalogue(storms):
+def test_it_draws_from_the_whole_catalogue():
+    storms = [with_chaos(load_scenario("failover", {"seed": seed})) for seed in range(100)]
     faults = [fault for storm in storms for fault in storm.fault]
-    assert {fault.kind for fault in faults} == set(get_args(Kind))
+    assert {fault.kind for fault in faults} == set(KINDS)
     assert {fault.on for fault in faults} == {None, *get_args(Trigger)}
     assert {fault.node for fault in faults} > set(PLACEHOLDERS)
     assert len({(storm.radio.loss_model, storm.control.detection) for storm in storms}) == 6

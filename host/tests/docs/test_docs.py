@@ -15,7 +15,6 @@ from pydantic import BaseModel
 
 import satloop
 from satloop.cli import app
-from satloop.formation.spec import faults
 from satloop.formation.spec import scenario as formation
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -52,12 +51,12 @@ def test_the_readme_lists_every_page():
 
 
 def test_every_key_of_a_formation_is_documented():
-    text = (ROOT / "docs" / "scenarios.md").read_text()
+    text = "".join((ROOT / "docs" / page).read_text() for page in ("scenarios.md", "faults.md"))
     models = [
         m for _, m in inspect.getmembers(formation, inspect.isclass) if issubclass(m, BaseModel)
     ]
     keys = {key for m in models for key in m.model_fields}
-    assert [key for key in [*keys, *faults.KEYS] if not re.search(rf"`\[*{key}\]*`", text)] == []
+    assert [key for key in keys if not re.search(rf"`\[*{key}\]*`", text)] == []
 
 
 def test_the_api_page_lists_each_public_name_with_its_arguments():

@@ -1,9 +1,8 @@
 """`runaway`: a satellite ends far further off than anything put it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from satloop.formation.checks.attendance import is_flown_blind
 from satloop.formation.checks.base import Check, Evidence
@@ -11,13 +10,11 @@ from satloop.formation.design import cpu
 from satloop.formation.harness.commands import Thruster
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.ledger import Loop
+from satloop.formation.spec.faults import Fault
 from satloop.orbits import hcw
 
 _FACTOR = 10
 _LEAST_M = 100.0
-_ZERO = (0.0, 0.0, 0.0)
-# Faults that spoil a loop's inputs without stopping them, if they strike one of its nodes.
-_SPOILING = ("slow-cpu", "clock-drift", "wrong-plans")
 
 
 @dataclass
@@ -44,18 +41,21 @@ class Runaway(Check):
     def __init__(self, run: Evidence) -> None:
         super().__init__(run)
         self._n = run.scenario.orbit.mean_motion_radps
-        self._courses = {name: _Course() for name in run.scenario.satellite_names}
-        for each in run.scenario.satellite:
-            self._courses[each.name].put(self._size_m([*each.offset_m, *each.offset_mps]))
-            if cpu.is_overloaded(run.scenario, run.scenario.node_names.index(each.controller)):
-                self._courses[each.name].cause = f"the overload of {each.controller}"
+        scenario = run.scenario
+        self._courses: dict[str, _Course] = {}  # a passive satellite has none
+        self._rows = scenario.controlled
+        for each in (scenario.satellite[row] for row in self._rows):
+            course = self._courses[each.name] = _Course()
+            course.put(self._size_m([*each.offset_m, *each.offset_mps]))
+            if cpu.is_overloaded(scenario, scenario.node_names.index(each.controller or "")):
+                course.cause = f"the overload of {each.controller}"
         self._network_fault = False
         self._spoiled: dict[str | None, str] = {}  # by node
         run.events.listeners.append(self._hear)
 
     def period_flown(self) -> None:
         run = self.run
-        errors, time_s = run.world.errors[:, :3].tolist(), run.world.time_s
+        errors, time_s = run.world.errors[self._rows, :3].tolist(), run.world.time_s
         for loop, thruster, error in zip(self.ledger.loops, run.thrusters, errors, strict=True):
             course = self._courses[loop.name]
             if course.within:
@@ -67,7 +67,8 @@ class Runaway(Check):
     def run_ended(self) -> None:
         run, expect = self.run, self.run.scenario.expect
         bounded = expect.final_error_m is not None or expect.peak_error_m is not None
-        for (name, course), error in zip(self._courses.items(), run.world.errors, strict=True):
+        errors = run.world.errors[self._rows]
+        for (name, course), error in zip(self._courses.items(), errors, strict=True):
             off_m = math.hypot(*error[:3])
             if off_m <= course.bound_m:
                 continue
@@ -90,18 +91,18 @@ class Runaway(Check):
             self._network_fault = True  # a pulled cable
         if event.kind != "fault":
             return
-        kind = event.details["kind"]
-        if kind in _SPOILING:
-            self._spoiled[event.node] = f"the {kind} fault on {event.node}"
-        if event.satellite is None:
-            self._network_fault |= kind != "serial-corruption"  # which loses nothing
-        elif kind in ("push", "retarget"):
-            course = self._courses[event.satellite]
-            size_m = self._size_m(self._jump(event.satellite, event.details))
+        fault = Fault.of_event(event.details)
+        kind, course = fault.definition, self._courses.get(fault.satellite or "")
+        if kind.spoils:
+            self._spoiled[fault.node] = f"the {kind.name} fault on {fault.node}"
+        if fault.satellite is None:
+            self._network_fault |= kind.spoils or not kind.bearable
+        elif course and not kind.lasts:
+            size_m = self._size_m(self._jump(fault))
             course.put(size_m)
             course.jolt = max(course.jolt, (size_m, event.time_s))
-        elif self._courses[event.satellite].within:
-            self._courses[event.satellite].cause = f"its {kind} fault"
+        elif course and course.within:
+            course.cause = f"its {kind.name} fault"
 
     def _cause(self, loop: Loop, thruster: Thruster) -> str | None:
         lapsed = thruster.idle and (thruster.started or thruster.empty_periods(False))
@@ -118,14 +119,13 @@ class Runaway(Check):
         drift_m = size_m * (7 + 6 * self._n * (self.run.world.time_s - time_s))
         return f"it was moved at {time_s:,.0f} s" if off_m <= drift_m else None
 
-    def _jump(self, satellite: str, fault: Mapping[str, Any]) -> Sequence[float]:
+    def _jump(self, fault: Fault) -> Sequence[float]:
         """In the error state. A fault's event comes before its effect."""
-        if fault["kind"] == "push":
-            return [*fault.get("offset_m", _ZERO), *fault.get("offset_mps", _ZERO)]
-        n, time_s = self._n, fault["at_s"]
-        old = self.run.world.references[self.run.scenario.satellite_names.index(satellite)]
-        new = hcw.reference_state(n, fault["reference_m"], fault.get("reference_mps"), time_s)
-        return list(hcw.free_motion(n, time_s) @ (old - new))
+        if not (fault.reference_m or fault.roe_m):
+            return fault.jump
+        n, time_s = self._n, fault.at_s or 0
+        old = self.run.world.references[self.run.scenario.satellite_names.index(fault.target)]
+        return list(hcw.free_motion(n, time_s) @ (old - fault.state(n, time_s)))
 
     def _size_m(self, state: Sequence[float]) -> float:
         """A velocity v counts as the distance v / n."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from satloop.formation.harness.events import Event
+from satloop.formation.spec.faults import Fault
 from satloop.record.verdict import describe_approach, last_line
 
 Table = list[list[str]]
@@ -22,27 +23,6 @@ _WHY = {
     "released": "{controller} has released it",
     "resigned": "{controller} no longer holds its task",
 }
-_FAULTS = {
-    "crash": "{node} crashes",
-    "wrong-plans": "{node}'s plans go wrong",
-    "restart": "{node} restarts",
-    "hang": "{node} hangs",
-    "slow-cpu": "{node}'s CPU runs {factor:g} times slower",
-    "clock-drift": "{node}'s clock drifts by {drift_ppm:g} ppm",
-    "serial-corruption": "{node}'s serial line damages {probability:.0%} of its frames",
-    "isolate": "{node} is cut off from the network",
-    "partition": "The network splits, with {names} on one side",
-    "one-way": "{node} is no longer heard by {to}",
-    "loss-burst": "The radio's loss jumps to {loss:.0%}",
-    "radio": "The radio changes: {changes}",
-    "sensor-stuck": "{satellite}'s sensor sticks",
-    "sensor-bias": "{satellite}'s sensor is off by {offset_m} m",
-    "sensor-nan": "{satellite}'s sensor reads NaN",
-    "thruster-weak": "{satellite}'s thruster gives only {factor:.0%}",
-    "thruster-dead": "{satellite}'s thruster dies",
-    "push": "{satellite} is pushed off station",
-    "retarget": "{satellite} gets a new reference at {reference_m} m",
-}
 
 
 def sentence(event: Event) -> str | None:
@@ -50,7 +30,7 @@ def sentence(event: Event) -> str | None:
     details, satellite, node = event.details, event.satellite, event.node
     match event.kind:
         case "fault":
-            return _fault(details) + "."
+            return Fault.of_event(details).describe() + "."
         case "healed" if details["kind"] == "crash":
             return f"{node} restarts."
         case "healed":
@@ -86,14 +66,6 @@ def sentence(event: Event) -> str | None:
         case "log":
             return f"{node} says: {details['text']}"
     return None
-
-
-def _fault(details: Mapping[str, Any]) -> str:
-    changes = [f"loss {details['loss']:.0%}"] if "loss" in details else []
-    changes += [f"range {details['range_m']:g} m"] if "range_m" in details else []
-    extras = {"to": "anyone", "names": ", ".join(details.get("nodes", ()))}
-    text = _FAULTS[details["kind"]].format(**{**extras, "changes": ", ".join(changes), **details})
-    return text + (f" for {details['duration_s']:g} s" if "duration_s" in details else "")
 
 
 def _outage(details: Mapping[str, Any]) -> str:
