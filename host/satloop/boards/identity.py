@@ -8,7 +8,23 @@ from satloop.image.frozen import frozen_version
 
 OLDEST_MICROPYTHON = (1, 24, 0)  # before it, a Nucleo loses serial bytes while it writes flash
 _FPU_ARCHITECTURES = (7, 8)  # armv7emsp and armv7emdp
+_CACHED = "keeps code in a cache, which the solver does not clean when it copies its code to RAM"
+_SMALL_STACK = "has a stack of {} KiB, and the solver takes 11 kB of it"
+# Chips that load the image's machine code, and yet would run it wrongly.
+_UNFIT_CHIPS = {
+    **dict.fromkeys(("STM32F7", "STM32H7", "STM32N6", "MIMXRT"), _CACHED),
+    "STM32G4": _SMALL_STACK.format(8),
+    "STM32L43": _SMALL_STACK.format(10),
+}
 _INSTALL = "Install MicroPython 1.24 or later for this board, from micropython.org/download."
+_USE_AN_F4 = "Use an STM32F4; `satloop boards --profiles` lists the known ones."
+
+
+def check_chip(port: str, machine: str) -> None:
+    """`machine` ends in the chip's name, as in "NUCLEO-F767ZI with STM32F767"."""
+    for chip, fault in _UNFIT_CHIPS.items():
+        if machine.rpartition(" with ")[2].upper().startswith(chip):
+            raise EquipmentError(f"{port} is {machine!r}. The {chip} {fault}. {_USE_AN_F4}")
 
 
 @dataclass(frozen=True)
@@ -40,8 +56,9 @@ class Identity:
         if self.mpy >> 10 & 15 not in _FPU_ARCHITECTURES:
             raise EquipmentError(
                 f"{port} is {self.machine!r}, whose MicroPython runs no code for the FPU of a "
-                "Cortex-M4 or M7. Use an STM32F4; `satloop boards --profiles` lists the known ones."
+                f"Cortex-M4. {_USE_AN_F4}"
             )
+        check_chip(port, self.machine)
         loads = (self.mpy & 0xFF, self.mpy >> 8 & 3)
         if loads != MPY_VERSION:
             raise EquipmentError(

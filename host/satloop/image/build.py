@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 import math
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -23,7 +24,7 @@ from satloop.image.folders import board_files, write_folder
 from satloop.image.modules import compile_user_module, module_name
 from satloop.image.profiles import BLOCK_BYTES, SMALLEST_RING_BYTES
 from satloop.image.stock import packs
-from satloop.image.stock.shrink import shrink
+from satloop.image.stock.shrink import Shrunk, shrink
 
 PACKAGES = ("satloop_node", "satloop_protocol")
 _INDEX = "package.json"  # the name and the `urls` key are mip's
@@ -105,13 +106,19 @@ def build_image(
 
 
 @functools.cache
-def _shrunk_sources() -> dict[str, str]:
-    """By the names of their modules. All parts are shrunk as one, so any choice fits together."""
+def shrunk_firmware() -> Shrunk:
+    """All parts are shrunk as one, so any choice fits together."""
     sources = {
         f"{package}.{file.stem}": lean_source(file.read_text("utf-8"))
         for package, file in firmware_sources()
     }
     return shrink(sources, alongside="".join(kernel_sources().values()))
+
+
+@functools.cache
+def names_digest() -> int:
+    """What tells this build's short names from another's. It is never 0, and a small integer."""
+    return zlib.crc32(repr(sorted(shrunk_firmware().sources.items())).encode()) >> 2 | 1
 
 
 def _compile(module: str, source: str) -> bytes:
@@ -122,7 +129,7 @@ def _compile(module: str, source: str) -> bytes:
 def _packed_modules() -> dict[str, bytes]:
     """All but the loader and the top packages. On a board, a package needs no empty __init__."""
     tops = (".loader", *(f"{package}.__init__" for package in PACKAGES))
-    sources = {name: text for name, text in _shrunk_sources().items() if name not in tops}
+    sources = {name: text for name, text in shrunk_firmware().sources.items() if name not in tops}
     sources |= {f"satloop_node.mpc.{name}": text for name, text in kernel_sources().items()}
     return packs.arrange(
         {name: _compile(name, text) for name, text in sources.items() if text.strip()}
@@ -131,9 +138,10 @@ def _packed_modules() -> dict[str, bytes]:
 
 @functools.cache
 def _firmware_files(held: tuple[str, ...]) -> dict[str, bytes]:
-    sources = _shrunk_sources()
+    sources = shrunk_firmware().sources
     files = {f"{packs.LOADER}.mpy": _compile(".loader", sources[".loader"])}
-    for package, facts in zip(PACKAGES, (parts.declaration(held), ""), strict=True):
+    greeted = f"{parts.declaration(held)}NAMES = {names_digest()}\n"
+    for package, facts in zip(PACKAGES, (greeted, ""), strict=True):
         name = f"{package}.__init__"
         files[f"{package}.mpy"] = _compile(name, sources[name] + facts + packs.entry_point(package))
     modules = {name: code for name, code in _packed_modules().items() if parts.is_held(name, held)}

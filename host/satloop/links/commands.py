@@ -51,7 +51,7 @@ def set_up(link: Link, packet: bytes) -> bytes:
     except ProtocolError as error:
         refusals = [f"its reply is malformed: {error}"]
     if refusals:
-        cause = exception_in(refusals[0]) or refusals[0]
+        cause = exception_in(link.readable(refusals[0])) or refusals[0]
         mend = "flash this version's image"
         if cause.startswith("MemoryError"):
             mend = MORE_HEAP

@@ -3,6 +3,7 @@
 import random
 import re
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NoReturn, Self
 
@@ -49,7 +50,14 @@ class Greeting:
 
 
 class Link:
-    def __init__(self, name: str, target: str, line: Line) -> None:
+    def __init__(
+        self,
+        name: str,
+        target: str,
+        line: Line,
+        readable: Callable[[str, str, int], str] = lambda text, before, names: text,
+    ) -> None:
+        """`readable` is that of image/names.py, for a node that may run the stock image."""
         self.name = name
         self.target = target
         self.line = line
@@ -57,6 +65,8 @@ class Link:
         self.corruption = 0.0  # the chance that we damage a frame on purpose, in each direction
         self.damaged = 0  # runs of bytes from the node that were no frame
         self._log: list[str] = []
+        self._readable = readable
+        self._last_printed = ""
         self._tracebacks = Tracebacks()
         self._deframer = Deframer()
         self._channel: channel.Channel | None = None
@@ -81,6 +91,15 @@ class Link:
         """The lines of stray text since the last call: prints, tracebacks, a REPL's banner."""
         lines, self._log = self._log, []
         return lines
+
+    def readable(self, text: str) -> str:
+        """What the node has printed, without blank lines, and with true names in its tracebacks."""
+        lines = []
+        for line in filter(None, map(str.rstrip, text.splitlines())):
+            names = self.greeting.names if self.greeting else 0
+            lines.append(self._readable(line, self._last_printed, names))
+            self._last_printed = line
+        return "\n".join(lines)
 
     def connect(self, deadline_s: float = CONNECT_DEADLINE_S) -> Greeting:
         """Open the line and start a new session, which wipes the node's state."""
@@ -249,8 +268,8 @@ class Link:
         return payloads
 
     def _note(self, text: str) -> None:
-        for line in filter(str.strip, text.splitlines()):
-            self._log.append(line.rstrip()[:500])
+        for line in self.readable(text).splitlines():
+            self._log.append(line[:500])
             self._tracebacks.read(self._log[-1])
         del self._log[:-_MAX_LOG_LINES]
 

@@ -3,7 +3,8 @@
 import re
 from pathlib import PureWindowsPath
 
-_FRAME = re.compile(r'\s+File "(.+)", line (\d+)')
+# With its line, or as image/names.py writes a frame that has none, at times with a note.
+_FRAME = re.compile(r'\s+File "(.+)", (line \d+|in [^(]+?(?= \(|$))(?: \((.+)\)$)?')
 
 
 class Tracebacks:
@@ -12,18 +13,19 @@ class Tracebacks:
     def __init__(self) -> None:
         self.latest: str | None = None
         self._places: list[tuple[str, str]] = []
+        self._note = ""  # on how to get the lines
 
     def read(self, line: str) -> None:
         if frame := _FRAME.match(line):
             self._places.append((PureWindowsPath(frame[1]).name, frame[2]))  # it takes / and \
+            self._note = frame[3] or self._note
         elif self._places and not line[0].isspace():
             places, self._places = self._places, []
             theirs = [place for place in places if place[0].endswith("_rules.py")]
-            file, number = (theirs or places)[-1]
+            file, where = (theirs or places)[-1]
             stopped = line.startswith("KeyboardInterrupt")  # by somebody, and so no bug
-            has_lines = file.endswith(".py")  # which the stock image's modules have not
-            place = f"{file}, line {number}" if has_lines else f"in {file}"
-            self.latest = None if stopped else f"{line.strip()} ({place})"
+            note = "" if where.startswith("line") else f"; {self._note}"
+            self.latest = None if stopped else f"{line.strip()} ({file}, {where}{note})"
 
 
 def exception_in(text: str) -> str | None:

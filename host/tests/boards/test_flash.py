@@ -43,6 +43,9 @@ def refused(board, image, message):
         ({"implementation": "circuitpython"}, "runs 'circuitpython'"),
         ({"version": (1, 23, 0)}, "1.23.0, too old"),
         ({"mpy": 4870}, "FPU"),  # a Raspberry Pi Pico
+        ({"machine": "NUCLEO-F767ZI with STM32F767"}, "The STM32F7 keeps code in a cache"),
+        ({"machine": "NUCLEO_H743ZI with STM32H743"}, "The STM32H7 keeps code in a cache"),
+        ({"machine": "NUCLEO_G474RE with STM32G474"}, "The STM32G4 has a stack of 8 KiB"),
         ({"mpy": 7943 - 3 * 256}, r"version 7\.0, and the image is 6\.3"),
         ({"search_path": ["", "/lib"]}, "no filesystem at /flash"),
     ],

@@ -9,6 +9,7 @@ import contextlib
 import functools
 import shlex
 
+from satloop.boards.identity import check_chip
 from satloop.boards.missing import file_of, shortest, why_lacking, with_options
 from satloop.errors import EquipmentError, InputError
 from satloop.files import read_toml
@@ -19,8 +20,9 @@ from satloop.formation.spec.scenario import FormationScenario
 from satloop.formation.spec.user_modules import rules_file
 from satloop.image.folders import board_files
 from satloop.image.frozen import is_frozen
+from satloop.image.parts import EVERY_PART
 from satloop.image.profiles import profile_for
-from satloop.links import Greeting
+from satloop.links import Greeting, Link
 from satloop.links.link import MORE_HEAP
 
 TABLE = board_files() / "heap.toml"
@@ -70,6 +72,17 @@ def flash_options(scenario: FormationScenario, node: int, needed: list[str]) -> 
             needed = [part for part in needed if part not in covered]
     options += with_options(needed) + (["--include", shortest(rules)] if rules else [])
     return shlex.join(options)
+
+
+def require_node_parts(link: Link, scenario: FormationScenario) -> None:
+    """Raise EquipmentError unless the node of the link's name holds the parts that it loads."""
+    assert link.greeting
+    if link.greeting.parts != EVERY_PART:  # which spares most replays the design
+        node = scenario.node_names.index(link.name)
+        needed = parts_for(scenario, Design(scenario), node)
+        options = functools.partial(flash_options, scenario, node, needed)
+        if reason := why_lacking(link.name, link.target, link.greeting, needed, options):
+            raise EquipmentError(reason)
 
 
 def heap_rows(
@@ -159,6 +172,7 @@ class Fit:
 
     def most_tasks(self, target: str) -> int:
         """That the board holds. Raises EquipmentError if the node could not even start there."""
+        check_chip(target, self._greeting.machine)  # mpremote copies the image to any board
         if reason := self._why_too_small(self._first_tasks, target):
             lighten = "fewer roles, fewer control tasks or a shorter control.max_horizon"
             mend = f"give it {lighten}" if self._frozen else f"{MORE_HEAP}, or {lighten}"

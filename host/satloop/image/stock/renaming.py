@@ -43,7 +43,14 @@ def shorten_names(program: Mapping[str, ast.Module], keep: set[str]) -> None:
     }
     members = [_members(each) for each in classes]
     visitors &= set().union(*members)
-    short = _share_names([each | visitors for each in members], keep | foreign | _BUILT_IN_MEMBERS)
+    # A traceback gives only a module and a function, so those two must tell which it is.
+    functions = [
+        {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
+        & set().union(*members)
+        for tree in trees
+    ]
+    groups = [each | visitors for each in members] + functions
+    short = _share_names(groups, keep | foreign | _BUILT_IN_MEMBERS)
     used_elsewhere = {node.name for node in nodes if isinstance(node, ast.alias)}
     used_elsewhere |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
     for tree in trees:
@@ -51,10 +58,11 @@ def shorten_names(program: Mapping[str, ast.Module], keep: set[str]) -> None:
             if isinstance(node, ast.Attribute):
                 node.attr = short.get(node.attr, node.attr)
         _shorten_parameters(tree, keep)
-        _shorten_globals(tree, keep | used_elsewhere)
     for method in (node for each in classes for node in each.body):
         if isinstance(method, ast.FunctionDef):
             method.name = short.get(method.name, method.name)
+    for tree in trees:
+        _shorten_globals(tree, keep | used_elsewhere)
 
 
 def _spelt_out(tree: ast.Module) -> Iterator[str]:
@@ -138,11 +146,13 @@ def _shorten_parameters(scope: ast.AST, keep: set[str]) -> None:
 
 
 def _shorten_globals(tree: ast.Module, keep: set[str]) -> None:
-    """Those that no other module names. Their numbers start above any parameter's."""
+    """Those that no other module names. Their numbers are no parameter's and no method's."""
     names = [node.name for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
     names += [ast.unparse(node.targets[0]) for node in tree.body if isinstance(node, ast.Assign)]
     private = [name for name in names if re.fullmatch(r"_[A-Za-z]\w*", name) and name not in keep]
-    _rename(tree, {name: f"_{i}" for i, name in enumerate(private, _MOST_PARAMETERS)})
+    taken = {node.name for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)}
+    free = (f"_{n}" for n in itertools.count(_MOST_PARAMETERS) if f"_{n}" not in taken)
+    _rename(tree, dict(zip(private, free, strict=False)))
 
 
 def _rename(scope: ast.AST, short: Mapping[str, str]) -> None:

@@ -11,6 +11,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from importlib.util import resolve_name
+from typing import NamedTuple
 
 from satloop.image.stock.refusals import Constants, refuse_unsafe
 from satloop.image.stock.renaming import is_machine_code, shorten_names
@@ -19,7 +20,13 @@ _CONSTANT = re.compile(r"_?[A-Z][A-Z0-9_]*")
 _ARITHMETIC = (ast.Constant, ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop)
 
 
-def shrink(sources: Mapping[str, str], alongside: str = "") -> dict[str, str]:
+class Shrunk(NamedTuple):
+    sources: dict[str, str]
+    trees: dict[str, ast.Module]
+    true_names: dict[ast.AST, str]  # of the trees' classes, functions and members
+
+
+def shrink(sources: Mapping[str, str], alongside: str = "") -> Shrunk:
     """`sources` is a whole program, by module name; a package's ends in `.__init__`.
 
     `alongside` is source that runs with it as it is, and whose names are therefore kept.
@@ -35,8 +42,14 @@ def shrink(sources: Mapping[str, str], alongside: str = "") -> dict[str, str]:
     refuse_unsafe({name: _Bare().visit(ast.parse(sources[name])) for name in trees}, constants)
     keep = set(re.findall(r"\w+", alongside))
     _drop_unused_tables(list(trees.values()), keep)
+    true_names: dict[ast.AST, str] = {
+        node: node.attr if isinstance(node, ast.Attribute) else node.name
+        for tree in trees.values()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute | ast.FunctionDef | ast.ClassDef)
+    }
     shorten_names(trees, keep)
-    return {name: ast.unparse(tree) for name, tree in trees.items()}
+    return Shrunk({name: ast.unparse(tree) for name, tree in trees.items()}, trees, true_names)
 
 
 class _Bare(ast.NodeTransformer):

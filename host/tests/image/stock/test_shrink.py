@@ -49,7 +49,7 @@ def load(tmp_path, monkeypatch):
 
     def shrunk(wanted, more=()):
         (tmp_path / "toy").mkdir()
-        for name, source in shrink(PROGRAM | dict(more)).items():
+        for name, source in shrink(PROGRAM | dict(more)).sources.items():
             (tmp_path / f"{name.replace('.', '/')}.py").write_text(source)
         monkeypatch.syspath_prepend(tmp_path)
         return importlib.import_module(wanted)
@@ -69,7 +69,7 @@ def test_the_program_computes_the_same(counter):
 
 
 def test_the_names_are_gone_unless_other_code_uses_them():
-    shrunk = "".join(shrink(PROGRAM, alongside="tally.history").values())
+    shrunk = "".join(shrink(PROGRAM, alongside="tally.history").sources.values())
     gone = ("BASE", "STEP", "_Tally", "total", "doubled", "amount")
     assert [name for name in gone if name in shrunk] == []
     assert "history" in shrunk
@@ -135,4 +135,4 @@ def test_names_that_others_also_use_keep_their_meaning(load, code):
 
 def test_machine_code_keeps_its_registers_and_its_types():
     code = "@micropython.viper\ndef f(data: ptr8) -> int:\n    return data[0]"
-    assert shrink({"toy.fast": code})["toy.fast"] == code
+    assert shrink({"toy.fast": code}).sources["toy.fast"] == code

@@ -1,0 +1,60 @@
+"""A traceback from the stock image reads as that of frozen firmware does, but for the lines."""
+
+import re
+
+import pytest
+
+from satloop.boards.emulator import Emulator
+from satloop.image.build import names_digest, shrunk_firmware
+from satloop.image.names import readable
+from satloop.links import greet
+from satloop.links.tracebacks import exception_in
+
+FRAME = re.compile(r'File "(satloop_\S+)", (?:line \d+, )?in (\S+)')
+
+
+def read(text, names):
+    lines = text.splitlines()
+    return "\n".join(map(readable, lines, ["", *lines], [names] * len(lines)))
+
+
+@pytest.mark.board
+@pytest.mark.parametrize(
+    "code",
+    [
+        "from satloop_node.formation.settings import Settings; Settings({})",
+        "from satloop_node.formation.control.load import Load; Load(None)",
+        "from satloop_node.formation.motion import reference_at; reference_at(None, 0)",
+    ],
+)
+def test_the_stock_image_gives_the_names_that_frozen_firmware_does(flashed_board, prompt, code):
+    names = greet(flashed_board.port).names
+    with prompt(flashed_board.port) as repl:
+        raw = repl.exec_raw(code)[1].decode()
+    with Emulator(frozen=True) as board, prompt(board.port) as repl:
+        true = repl.exec_raw(code)[1].decode()
+    stock = read(raw, names)
+    assert re.search(r"\b_\d+\b", raw)
+    assert FRAME.findall(stock) == FRAME.findall(true) != []
+    assert stock.splitlines()[-1] == true.splitlines()[-1]
+    assert stock.count("line 1") == 1  # that of <stdin>
+    assert "--frozen" in exception_in(stock)
+
+
+def test_no_two_functions_of_a_module_share_a_short_name():
+    shrunk = shrunk_firmware()
+    for module, tree in shrunk.trees.items():
+        stem = module.rpartition(".")[2]
+        for node in tree.body:
+            for function in [*getattr(node, "body", []), node]:
+                if hasattr(function, "args"):
+                    frame = f'  File "{stem}", line 1, in {function.name}'
+                    told = readable(frame, "", names_digest())
+                    assert f", in {shrunk.true_names[function]} (" in told
+
+
+def test_the_short_names_of_another_build_are_not_guessed():
+    raw = "  File \"controller\", line 1, in _58\nAttributeError: no attribute '_3'"
+    assert exception_in(read(raw, names_digest() ^ 2)).startswith(
+        "AttributeError: no attribute '_3' (controller.py, in _58; flash the board again"
+    )
