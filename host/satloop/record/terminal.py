@@ -62,6 +62,7 @@ def show_verdict(console: Console, summary: Mapping[str, Any], last_line: str) -
     for warning in warnings:
         console.print(f"Warning, {warning['check']}: {warning['message']}", style="yellow")
     for violation in summary["violations"]:
-        console.print(f"{violation['check']}: {violation['message']}", style="red")
+        text = f"At {violation['time_s']:,.1f} s, {violation['check']}: {violation['message']}"
+        console.print(text, style="red")
     colour = "red" if not summary["passed"] else "yellow" if warnings else "green"
     console.print(last_line, style=f"bold {colour}")

@@ -1,30 +1,32 @@
 """report.html of a constellation run, from its record alone."""
 
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from statistics import median
-from typing import Any
 
-from satloop.constellation.harness.recording import ERRORS, RESULT, SLOTS, SNAPSHOT, TRACK
 from satloop.constellation.physics.shell import Shell
-from satloop.constellation.report import tables
-from satloop.constellation.spec.flight_settings import AXES
+from satloop.constellation.report import maps, tables
+from satloop.constellation.report.curves import PLOT_OF, Curves
+from satloop.constellation.report.series import HELD, Message, ShellSeries
+from satloop.constellation.spec.flight_settings import Fault
 from satloop.constellation.spec.pattern import Walker
 from satloop.constellation.spec.scenario import ConstellationScenario
 from satloop.errors import InputError
 from satloop.files.scenarios import draft_of
 from satloop.record import REPORT, Record
-from satloop.record.page import COLOURS, Section, finding_sections, label, write_page
-from satloop.record.verdict import warnings_of
+from satloop.record.findings import (
+    Expectation,
+    closest_pair,
+    expectation_section,
+    finding_sections,
+    number,
+    seconds,
+    strictness,
+    with_first_failure,
+)
+from satloop.record.page import Section, label, write_page
+from satloop.record.verdict import Finding, warnings_of
 
-Message = Mapping[str, Any]
-Figure = dict[str, Any]
-Arc = tuple[float, float, float]  # a node, and from which argument of latitude to which
-
-_LEGEND = {"orientation": "h", "y": 1.02, "yanchor": "bottom"}
-_PLANES_APART_DEG = 1.0
-_GAP = 1.4
+_MAX_FAULTS_TOLD = 3
 
 
 def write_report(folder: Path) -> Path:
@@ -34,36 +36,31 @@ def write_report(folder: Path) -> Path:
     if draft.kind != "constellation":
         raise InputError(f"{record.path}: not the record of a constellation")
     scenario = draft.checked(ConstellationScenario)
-    channels: dict[str, list[Message]] = {
-        topic: [] for topic in (ERRORS, TRACK, SNAPSHOT, SLOTS, RESULT)
-    }
-    for topic, message in record.messages(*channels):
-        if topic != SNAPSHOT or not channels[SNAPSHOT]:
-            channels[topic].append(message)
+    run = ShellSeries(record, scenario)
+    summary, violations = run.summary, run.summary.get("violations")
+    verdict = (
+        f"Unfinished: the record ends at {run.end_s:,.0f} s of {scenario.duration_s:,.0f} s. "
+        "The same command resumes the run."
+    )
+    if summary:
+        verdict = with_first_failure(tables.verdict(summary), summary["violations"])
 
-    sections = []
-    if channels[RESULT]:
-        summary = channels[RESULT][0]["summary"]
-        passed, verdict = summary["passed"], tables.verdict(summary)
-        sections += finding_sections(summary["violations"], warnings_of(summary))
+    def before(finding: Finding) -> str:
+        earlier = [fault for fault in run.faults if fault.at_s <= finding["time_s"]]
+        told = (f"Fault at {seconds(f.at_s)} s: {_told(f)}" for f in earlier[-_MAX_FAULTS_TOLD:])
+        return " ".join(told) or "No fault came before it."
+
+    sections = finding_sections(violations or (), warnings_of(summary), PLOT_OF, before)
+    sections.append(expectation_section(_expectations(scenario, summary), violations, PLOT_OF))
+    if run.faults:
+        rows = [[seconds(fault.at_s), _told(fault)] for fault in run.faults]
+        sections.append(Section("Faults", table=[["Time, s", "Fault"], *rows]))
+    if summary:
         sections += _results(summary)
-    else:
-        reached_s = channels[ERRORS][-1]["t_s"] if channels[ERRORS] else 0
-        passed = False
-        verdict = (
-            f"Unfinished: the record ends at {reached_s:,.0f} s of {scenario.duration_s:,.0f} s. "
-            "The same command resumes the run."
-        )
-    if channels[SNAPSHOT]:
-        sections += _plots(scenario, channels)
-    if scenario.fault:
-        rows = [
-            [f"{fault.at_s:g}", fault.kind, fault.satellite or "", _details(fault.model_dump())]
-            for fault in sorted(scenario.fault, key=lambda fault: fault.at_s)
-        ]
-        sections.append(Section("Faults", table=[["Time, s", "Kind", "Satellite", ""], *rows]))
+    if run.first_snapshot:
+        sections += [*_worst(run), *Curves(run).sections(), *_maps(run)]
     title = f"{scenario.name}: {_shell_in_short(scenario.constellation)}, seed {scenario.seed}"
-    write_page(folder / REPORT, title, passed, verdict, sections)
+    write_page(folder / REPORT, title, bool(summary.get("passed")), verdict, sections)
     return folder / REPORT
 
 
@@ -75,8 +72,33 @@ def _shell_in_short(shell: Walker) -> str:
     return f"Walker {'star ' * (shell.pattern == 'star')}{pattern}"
 
 
-def _details(fault: Message) -> str:
-    return ", ".join(f"{k} = {fault[k]}" for k in ("axis", "loss", "duration_s") if fault[k])
+def _told(fault: Fault) -> str:
+    thrusters = f"{fault.axis} thruster" if fault.axis else "thrusters"
+    text = {
+        "die": f"{fault.satellite} dies",
+        "join": f"{fault.satellite} joins",
+        "thruster-dead": f"{fault.satellite} loses its {thrusters}",
+        "loss-burst": f"The radio's loss jumps to {fault.loss or 0:.0%}",
+    }.get(fault.kind, f"{fault.kind} befalls {fault.satellite or 'the shell'}")
+    return text + (f" for {fault.duration_s:g} s." if fault.duration_s else ".")
+
+
+def _expectations(scenario: ConstellationScenario, summary: Message) -> Iterator[Expectation]:
+    """A run that was stopped early has no steady state, and its means are not judged."""
+    expect = scenario.expect
+    whole = summary and summary["flown_s"] >= scenario.duration_s - 1e-3
+    means = {f"{key}_m": summary["steady_state_mae_m"][key] for key in HELD} if whole else {}
+    means |= {"delta_v_mps": summary["delta_v_mps"]["mean"]} if whole else {}
+    for key in (*(f"{key}_m" for key in HELD), "delta_v_mps"):
+        if (limit := getattr(expect, key)) is not None:
+            unit = "m/s" if key == "delta_v_mps" else "m"
+            reached = f"{number(means[key])} {unit}" if means else ""
+            yield Expectation(f"expect.{key}", f"at most {number(limit)} {unit}", reached)
+    if expect.separation_m is not None:
+        closest = summary.get("closest_approach")
+        yield closest_pair("expect.separation_m", expect.separation_m, closest)
+    if expect.strict:
+        yield strictness(summary)
 
 
 def _results(summary: Message) -> list[Section]:
@@ -104,157 +126,32 @@ def _results(summary: Message) -> list[Section]:
     return sections
 
 
-def _plots(scenario: ConstellationScenario, channels: Mapping[str, list[Message]]) -> list[Section]:
-    orbit_s = Shell(scenario.constellation).orbit_period_s
-    errors, track, snapshot = channels[ERRORS], channels[TRACK], channels[SNAPSHOT][0]
-    slots = channels[SLOTS][0] if channels[SLOTS] else None
-    name_of = slots["name"].__getitem__ if slots else scenario.constellation.name_of
-    names = [label(name_of(index)) for index in snapshot["satellite"]]
-    followed = scenario.record.satellite or name_of(0)
-
-    def curves(
-        samples: list[Message], keys: Mapping[str, str], title: str, scale: str = "log"
-    ) -> Figure:
-        orbits = [round(sample["t_s"] / orbit_s, 5) for sample in samples]
-        data = [
-            {"x": orbits, "y": [sample[key] for sample in samples], "name": name, "mode": "lines"}
-            for key, name in keys.items()
-        ]
-        axis: Figure = {"title": {"text": title}, "type": scale, "tickformat": ",~r"}
-        values = [sample[key] for sample in samples for key in keys]
-        if scale == "log" and max(values) > 100 * min(values):
-            axis["dtick"] = 1  # decades only, or the labels crowd
-        elif scale == "log" and max(values) > 8 * min(values):
-            axis["dtick"] = "D2"
-        layout = {"xaxis": {"title": {"text": "Orbits"}}, "yaxis": axis, "legend": _LEGEND}
-        return {"data": data, "layout": layout}
-
-    first_orbit = [sample for sample in track if sample["t_s"] <= orbit_s]
-    mae = "Mean absolute error, m"
-    return [
-        *([_planes(slots)] if slots else []),
-        Section(
-            "Ground track and links",
-            f"Who tracks whom at the start, and the first orbit of {followed}.",
-            figure=_ground_track(snapshot, names, first_orbit, label(followed)),
-        ),
-        Section(
-            "Semi-major axis",
-            "As Fig. 4(a) of Pedroso 2022.",
-            figure=curves(errors, {"a_m": "a"}, mae),
-        ),
-        Section(
-            "Argument of latitude and ascending node",
-            "As Fig. 4(b).",
-            figure=curves(errors, {"u_m": "u", "raan_m": "Ω"}, mae),
-        ),
-        Section(
-            "Eccentricity and inclination",
-            figure=curves(errors, {"eccentricity_m": "e", "inclination_m": "i"}, mae),
-        ),
-        Section(
-            f"Thrust of {followed}",
-            f"Each axis is limited to {scenario.spacecraft.max_thrust_n:g} N.",
-            figure=curves(track, {f"{axis}_n": axis for axis in AXES}, "Thrust, N", "linear"),
-        ),
-        Section(
-            "Fuel",
-            "The mean over the satellites, summed over the three thrusters.",
-            figure=curves(errors, {"delta_v_mps": "delta-v"}, "Delta-v, m/s", "linear"),
-        ),
-    ]
-
-
-def _planes(slots: Message) -> Section:
-    raans, latitudes = slots["raan_deg"], slots["latitude_argument_deg"]
-    arcs = _arcs(raans, latitudes)
-    usual = median(end - start for _, start, end in arcs)
-    gaps = [arc for arc in arcs if arc[2] - arc[1] > _GAP * usual]
-
-    def lines(arcs: list[Arc], name: str, line: Message) -> Figure:
-        """One that passes 360° is drawn from below as well."""
-        arcs = arcs + [(raan, start - 360, end - 360) for raan, start, end in arcs if end > 360]
-        return _segments([((raan, start), (raan, end)) for raan, start, end in arcs], name, line)
-
-    data = [
-        lines(arcs, "planes", {"width": 1, "color": "#c5cbd3"}),
-        lines(gaps, "gaps", {"width": 3, "color": COLOURS[1]}),
-        _dots(raans, latitudes, list(map(label, slots["name"]))),
-    ]
-    axis = {"range": [-2, 362], "dtick": 30, "showgrid": False, "zeroline": False}
-    layout = {
-        "height": 620,
-        "legend": _LEGEND,
-        "xaxis": {"title": {"text": "Ascending node, °"}, **axis},
-        "yaxis": {"title": {"text": "Argument of latitude, °"}, **axis},
-    }
+def _worst(run: ShellSeries) -> Iterator[Section]:
+    """Means hide a single satellite that is far out of place."""
+    rows: list[Sequence[str]] = []
+    for key, symbol in HELD.items():
+        if steady := [each for each in run.worst[key] if each[0] >= run.steady_from_s]:
+            time_s, error_m, satellite = max(steady, key=lambda each: each[1])
+            rows.append([symbol, run.name_of(satellite), f"{error_m:,.2f}", seconds(time_s)])
     text = (
-        f"Each satellite's slot. A gap is where the next in its plane is over {_GAP:g} times the "
-        f"usual {usual:.1f}° ahead. Gaps: {len(gaps):,}."
+        f"The largest error of any one satellite from {run.steady_from_s:,.0f} s on. The record "
+        f"samples {len(run.first_snapshot['satellite']):,} satellites, "
+        f"{len(run.worst['a']):,} times in the run."
     )
-    return Section("Planes and gaps", text, figure={"data": data, "layout": layout})
+    if rows:
+        header = ["Element", "Satellite", "Error, m", "Time, s"]
+        yield Section("The worst satellite", text, [header, *rows])
 
 
-def _arcs(raans: list[float], latitudes: list[float]) -> list[Arc]:
-    """From each satellite to the next in its plane. A plane is a run of nodes close together."""
-    order = sorted(range(len(raans)), key=raans.__getitem__)
-    planes = [[order[0]]]
-    for before, s in pairwise(order):
-        if raans[s] - raans[before] > _PLANES_APART_DEG:
-            planes.append([])
-        planes[-1].append(s)
-    if len(planes) > 1 and raans[order[0]] + 360 - raans[order[-1]] <= _PLANES_APART_DEG:
-        planes[0] += planes.pop()
-    arcs = []
-    for plane in planes:
-        raan, ring = raans[plane[len(plane) // 2]], sorted(latitudes[s] for s in plane)
-        arcs += [(raan, start, end) for start, end in pairwise([*ring, ring[0] + 360])]
-    return arcs
-
-
-def _dots(x: list[float], y: list[float], names: list[str]) -> Figure:
-    marker = {"size": 4 if len(x) > 300 else 8, "color": COLOURS[0]}
-    return {
-        "x": x,
-        "y": y,
-        "text": names,
-        "name": "satellites",
-        "mode": "markers",
-        "marker": marker,
-    }
-
-
-def _ground_track(
-    snapshot: Message, names: list[str], track: Sequence[Message], followed: str
-) -> Figure:
-    longitudes, latitudes = snapshot["longitude_deg"], snapshot["latitude_deg"]
-    place = dict(zip(snapshot["satellite"], zip(longitudes, latitudes, strict=True), strict=True))
-    ends = zip(snapshot["link_from"], snapshot["link_to"], strict=True)
-    links = [(place[s], place[j]) for s, j in sorted({(min(pair), max(pair)) for pair in ends})]
-    path = [(sample["longitude_deg"], sample["latitude_deg"]) for sample in track]
-    data = [
-        _segments(links, "links", {"width": 1, "color": COLOURS[5]}),
-        _segments(list(pairwise(path)), followed, {"width": 2, "color": COLOURS[3]}),
-        _dots(longitudes, latitudes, names),
-    ]
-    layout = {
-        "height": 560,
-        "legend": _LEGEND,
-        "xaxis": {"title": {"text": "Longitude, °"}, "range": [-180, 180], "dtick": 30},
-        "yaxis": {"title": {"text": "Latitude, °"}, "range": [-90, 90], "dtick": 30},
-    }
-    return {"data": data, "layout": layout}
-
-
-def _segments(
-    segments: Sequence[tuple[tuple[float, float], tuple[float, float]]], name: str, line: Message
-) -> Figure:
-    """One trace of separate lines. One that crosses the date line leaves by both edges."""
-    x: list[float | None] = []
-    y: list[float | None] = []
-    for (x0, y0), (x1, y1) in segments:
-        turn = 360 * round((x1 - x0) / 360)
-        for shift in {0, turn}:
-            x += [x0 + shift, x1 - turn + shift, None]
-            y += [y0, y1, None]
-    return {"x": x, "y": y, "name": name, "mode": "lines", "line": line, "hoverinfo": "skip"}
+def _maps(run: ShellSeries) -> Iterator[Section]:
+    snapshot, orbit_s = run.first_snapshot, Shell(run.scenario.constellation).orbit_period_s
+    names = [label(run.name_of(index)) for index in snapshot["satellite"]]
+    first_orbit = [sample for sample in run.track if sample["t_s"] <= orbit_s]
+    if run.slots:
+        yield maps.planes(run.slots)
+    yield Section(
+        "Ground track and links",
+        f"Who tracks whom at the start, and the first orbit of {run.followed}, "
+        f"which takes {orbit_s:,.0f} s.",
+        figure=maps.ground_track(snapshot, names, first_orbit, label(run.followed)),
+    )

@@ -5,50 +5,56 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from satloop.errors import InputError
+from satloop.formation.harness.events import Event
 from satloop.formation.harness.recording import SATELLITES
-from satloop.formation.report import figures, prose
-from satloop.formation.report.series import MAX_POINTS, RunSeries, norm
+from satloop.formation.report import paths, prose, tables
+from satloop.formation.report.expectations import expectations
+from satloop.formation.report.figures import PLOT_OF, Figures
+from satloop.formation.report.history import History
+from satloop.formation.report.series import MAX_POINTS, RunSeries
 from satloop.formation.spec.loading import stored_formation
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.record import REPORT, Record, read_summary
-from satloop.record.page import Section, finding_sections, write_page
-from satloop.record.verdict import Finding
+from satloop.record.findings import (
+    MAX_ROWS,
+    expectation_section,
+    finding_sections,
+    seconds,
+    with_first_failure,
+)
+from satloop.record.page import Section, write_page
 
 _MAX_HANDOVER_TABLES = 20
-_ERROR_FLOOR_M = 1e-5  # of the logarithmic axis
 
 
 def write_report(folder: Path) -> Path:
     record = Record(folder)
     scenario = stored_formation(record.header["scenario"], str(record.path))
-    run = RunSeries(record, _periods_flown(record, scenario))
-    summary = run.summary
-    verdict = prose.verdict(summary) if summary else "Unfinished: the run was interrupted."
-    speed = record.header["realtime"]
-    targets = sorted({node["target"] for node in record.header["nodes"].values()})
-    setting = (
-        f"Seed {scenario.seed}, {f'real time × {speed:g}' if speed else 'lockstep'}, "
-        f"{scenario.orbit.model} orbits, {scenario.radio.loss:.0%} {scenario.radio.loss_model} "
-        f"loss, nodes on {', '.join(targets)}."
-    )
-    sections = [Section(text=setting, table=prose.satellite_table(summary) if summary else ())]
-    sections.append(Section(table=prose.mission_table(summary) if summary else ()))
-    sections.append(Section(text=prose.closest_approach(summary or {})))
-    sections += finding_sections(_findings(run, "violation"), _findings(run, "warning"))
+    run = RunSeries(record, scenario, _periods_flown(record, scenario))
+    history, summary = History(run), run.summary or {}
+    verdict = f"Unfinished: the run was interrupted at {seconds(run.end_s)} s."
+    if summary:
+        verdict = with_first_failure(prose.verdict(summary), history.violations)
+    judged = history.violations if summary else None
+    sections = [
+        Section(text=_setting(record, scenario)),
+        *finding_sections(history.violations, history.warnings, PLOT_OF, history.before),
+        expectation_section(expectations(scenario, summary), judged, PLOT_OF),
+        *_faults(history),
+        *_outages(run, history),
+    ]
+    if summary:
+        sections.append(Section("Satellites", table=tables.satellite_table(summary)))
+        sections.append(Section(table=tables.mission_table(summary)))
+        sections.append(Section(text=prose.closest_approach(summary)))
     if run.satellites:
-        sections += [*_plots(scenario, run), *_signals(run)]
-    sections += _story(run)
+        figures = Figures(run, history)
+        sections += [*figures.sections(), *paths.sections(run), *figures.by_axis()]
+        sections += figures.signals()
+    sections += [*_handovers(run), *_story(run, history)]
     path = record.path.with_name(REPORT)
-    title = f"satloop: {scenario.name}"
-    write_page(path, title, bool(summary and summary["passed"]), verdict, sections)
+    write_page(path, f"satloop: {scenario.name}", bool(summary.get("passed")), verdict, sections)
     return path
-
-
-def _findings(run: RunSeries, kind: str) -> list[Finding]:
-    """An unfinished run has them only as events, which may come a little after the fact."""
-    if run.summary:
-        return list(run.summary.get(f"{kind}s", ()))
-    return [{"time_s": event.time_s, **event.details} for event in run.events if event.kind == kind]
 
 
 def _periods_flown(record: Record, scenario: FormationScenario) -> int:
@@ -62,88 +68,75 @@ def _periods_flown(record: Record, scenario: FormationScenario) -> int:
     return samples // len(scenario.satellite)
 
 
-def _plots(scenario: FormationScenario, run: RunSeries) -> Iterator[Section]:
-    satellites, events, control = run.satellites, run.events, scenario.control
-    note = (
-        "Dotted lines mark faults (red) and auctions (grey). A gap is time with no working "
-        "controller, in which a satellite flies on its buffer or drifts."
+def _setting(record: Record, scenario: FormationScenario) -> str:
+    speed = record.header["realtime"]
+    targets = sorted({node["target"] for node in record.header["nodes"].values()})
+    return (
+        f"Seed {scenario.seed}, {f'real time × {speed:g}' if speed else 'lockstep'}, "
+        f"{scenario.orbit.model} orbits of {scenario.orbit.period_s:,.0f} s, "
+        f"{scenario.radio.loss:.0%} {scenario.radio.loss_model} loss, "
+        f"nodes on {', '.join(targets)}."
     )
-    if run.stride > 1:
-        note += f" Each point of the plots below is the worst of {run.stride} periods."
-    yield Section("Who controlled whom", note, figure=figures.controllers(satellites, events))
-    yield Section(
-        "Trajectories",
-        "In the chief's frame. A satellite starts at its dot; its pale reference ends at a cross.",
-        figure=figures.trajectories(satellites, 0),
-    )
-    yield Section(figure=figures.trajectories(satellites, 2))
-    yield Section(
-        "Fuel",
-        figure=figures.by_satellite(satellites, lambda s: s.delta_v_mps, "delta-v, m/s", events),
-    )
-    yield Section(
-        "Buffer level",
-        "Inputs left at each actuator. Below the reserve, it calls an auction.",
-        figure=figures.by_satellite(
-            satellites, lambda s: s.buffer, "inputs", events, ("reserve", control.reserve)
-        ),
-    )
-    yield Section(
-        "Horizon",
-        "The length of the plan in use, which grows with loss.",
-        figure=figures.by_satellite(satellites, lambda s: s.horizon, "steps", events),
-    )
-    bounds_m = (("tolerance", control.tolerance_m), ("expected", scenario.expect.final_error_m))
-    yield Section(
-        "Position error",
-        figure=figures.by_satellite(
-            satellites,
-            lambda s: [max(norm(error), _ERROR_FLOOR_M) for error in s.error_m],
-            "distance from reference, m",
-            events,
-            next(((name, bound_m) for name, bound_m in bounds_m if bound_m), None),
-            log=True,
-        ),
-    )
-    yield Section(
-        "Thrust",
-        "What really acted, thrust error included. The limit binds the command.",
-        figure=figures.by_satellite(
-            satellites,
-            lambda s: [1e3 * norm(thrust) for thrust in s.thrust_mps2],
-            "mm/s²",
-            events,
-            ("limit", 1e3 * max(scenario.thrust_limits_mps2)),
-        ),
-    )
-    name = max(satellites, key=lambda each: max(map(norm, satellites[each].error_m)))
-    mover = satellites[name]
-    yield Section(
-        f"{name}, which was furthest from its reference, by axis",
-        figure=figures.by_axis(mover, mover.error_m, "position error, m", events),
-    )
-    thrust = [[1e3 * each for each in vector] for vector in mover.thrust_mps2]
-    yield Section(figure=figures.by_axis(mover, thrust, "thrust, mm/s²", events))
 
 
-def _signals(run: RunSeries) -> Iterator[Section]:
-    for name, lines in run.signals.items():
-        figure = figures.signal(run.satellites, lines, name, run.events)
-        yield Section(f"Logged by the law: {name}", figure=figure)
-    if run.signals_left_out:
-        yield Section(text="The law logged more names; `satloop export` writes them all.")
+def _faults(history: History) -> Iterator[Section]:
+    rows = [
+        [seconds(fault.time_s), seconds(end_s) if end_s else "-", prose.sentence(fault)]
+        for fault, end_s in history.faults
+    ]
+    if rows:
+        yield Section("Faults", table=[["Time, s", "Mended, s", "Fault"], *rows])
 
 
-def _story(run: RunSeries) -> Iterator[Section]:
-    handovers = [event.details for event in run.events if event.kind == "resumed"]
-    handovers = [each for each in handovers if "false_alarm" not in each]
-    for handover in handovers[:_MAX_HANDOVER_TABLES]:
+def _outages(run: RunSeries, history: History) -> Iterator[Section]:
+    outages = []
+    for name, stretches in history.stretches.items():
+        taken_by = {each.start_s: each.controller for each in stretches}
+        outages += [(each, name, taken_by.get(each.end_s)) for each in history.outages(name)]
+    outages.sort(key=lambda outage: outage[0].start_s)
+    rows = [
+        [
+            name,
+            *map(seconds, (each.start_s, each.end_s, each.end_s - each.start_s)),
+            "-" if each.emptied_s is None else seconds(max(each.emptied_s, each.start_s)),
+            successor or "none",
+        ]
+        for each, name, successor in outages[:MAX_ROWS]
+    ]
+    if rows:
+        text = "The times in which no controller flew a satellite."
+        text += f" These are the first of {len(outages):,}." * (len(outages) > len(rows))
+        header = [
+            "Satellite",
+            "From, s",
+            "To, s",
+            "Length, s",
+            "Buffer empty at, s",
+            "Then flown by",
+        ]
+        yield Section("Outages", text, [header, *rows])
+
+
+def _handovers(run: RunSeries) -> Iterator[Section]:
+    handovers = [e.details for e in run.of_kind("resumed") if "false_alarm" not in e.details]
+    for each in handovers[:_MAX_HANDOVER_TABLES]:
+        to = "back" if each["from"] == each["to"] else f"from {each['from']}"
         yield Section(
-            f"Handover of {handover['satellite']}, from {handover['from']} to {handover['to']}",
-            "Detected at {detected_s:.1f} s, resumed at {resumed_s:.1f} s.".format_map(handover),
-            table=prose.bid_table(handover),
+            f"Handover of {each['satellite']}, {to} to {each['to']}",
+            f"Detected at {seconds(each['detected_s'])} s, "
+            f"resumed at {seconds(each['resumed_s'])} s.",
+            table=tables.bid_table(each),
         )
-    told = [[f"{e.time_s:.1f}", text] for e in run.events if (text := prose.sentence(e))]
+
+
+def _story(run: RunSeries, history: History) -> Iterator[Section]:
+    """A finding is told at its own time, which may be long before it was found."""
+    findings = {"violation": history.violations, "warning": history.warnings}
+    events = [event for event in run.events if event.kind not in findings]
+    for kind, found in findings.items():
+        events += [Event(each["time_s"], kind, details=each) for each in found]
+    events.sort(key=lambda event: event.time_s)
+    told = [[seconds(event.time_s), text] for event in events if (text := prose.sentence(event))]
     if told:
-        more = f"{run.events_left_out} later events are in the record." * bool(run.events_left_out)
+        more = f"The record has {run.events_left_out:,} more." * bool(run.events_left_out)
         yield Section("What happened", more, table=[["Time, s", "Event"], *told])

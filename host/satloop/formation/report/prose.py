@@ -1,4 +1,4 @@
-"""Events and summaries in plain sentences and tables, for the terminal and for pages."""
+"""Events and summaries in plain sentences, for the terminal and for pages."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,8 +6,6 @@ from typing import Any
 from satloop.formation.harness.events import Event
 from satloop.formation.spec.faults import Fault
 from satloop.record.verdict import describe_approach, last_line
-
-Table = list[list[str]]
 
 _ANOMALIES = {
     "sensor": "{node} finds {satellite}'s sensor stuck.",
@@ -70,64 +68,8 @@ def sentence(event: Event) -> str | None:
 
 def _outage(details: Mapping[str, Any]) -> str:
     """An older record has no such figure."""
-    return f" after an outage of {details['outage_s']:,.0f} s" if "outage_s" in details else ""
-
-
-def bid_table(handover: Mapping[str, Any]) -> Table:
-    """As Table 1 of Kempf et al."""
-    rows = [["Node", "Hops", "Load cost", "Distance cost", "Bid", "Outcome"]]
-    for name, terms in handover["bidders"].items():
-        bid = f"{terms['bid']:.2f}" if "bid" in terms else "no bid"
-        outcome = (
-            "wins" if name == handover["to"] else "" if name in handover["bids"] else "no room"
-        )
-        if "release_bid" in terms:
-            swap = (
-                f"{terms['release_bid']:.2f} + {terms['penalty']:.2f} without {terms['releases']}"
-            )
-            bid = f"{bid}, or {swap}" if "bid" in terms else swap
-        load = f"{terms['load_cost']:.2f}" if "load_cost" in terms else "-"
-        rows.append([name, str(terms["hops"]), load, f"{terms['distance_cost']:.2f}", bid, outcome])
-    return rows
-
-
-def _distance(metres: float) -> str:
-    return f"{metres * 1000:.1f} mm" if metres < 1 else f"{metres:.2f} m"
-
-
-def _speed(mps: float) -> str:
-    return f"{mps * 1000:.2f} mm/s" if mps < 0.1 else f"{mps:.3f} m/s"
-
-
-def mission_table(summary: Mapping[str, Any]) -> Table:
-    """Empty for a summary of the first release."""
-    rows = [
-        [
-            name,
-            _distance(each["peak_error_m"]),
-            _speed(each["peak_speed_mps"]),
-            _speed(each["delta_v_per_orbit_mps"]),
-        ]
-        for name, each in summary["satellites"].items()
-        if "peak_error_m" in each
-    ]
-    return [["Satellite", "Peak error", "Peak speed", "Delta-v an orbit"], *rows] if rows else []
-
-
-def satellite_table(summary: Mapping[str, Any]) -> Table:
-    rows = [["Satellite", "Controller", "Final error", "Delta-v", "Lowest buffer", "Empty periods"]]
-    for name, figures in summary["satellites"].items():
-        rows.append(
-            [
-                name,
-                figures["controller"] or "none",
-                _distance(figures["final_error_m"]),
-                _speed(figures["delta_v_mps"]),
-                str(figures["min_buffer"]),
-                str(figures["empty_periods"]),
-            ]
-        )
-    return rows
+    length_s = details.get("outage_s")
+    return "" if length_s is None else f" after an outage of {length_s:,.0f} s between plans"
 
 
 def closest_approach(summary: Mapping[str, Any]) -> str:

@@ -1,46 +1,68 @@
 """A formation's record, boiled down to what its report draws, in bounded memory."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from satloop.formation.harness import recording
 from satloop.formation.harness.events import Event
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.formation.spec.sections import Expect
 from satloop.record import Record
 
 MAX_POINTS = 1500
-MAX_EVENTS = 2000
+MAX_EVENTS = 500  # of each kind, so that a chatty node cannot crowd out a fault
 MAX_SIGNALS = 16
 _UNTOLD = ("offered", "load", "bid", "declined", "acknowledged")
+
+Vector = list[float]
+
+
+@dataclass
+class Stretch:
+    """A time in which one node flew a satellite, or none did."""
+
+    controller: str | None
+    start_s: float
+    end_s: float
+    emptied_s: float | None = None  # when its buffer first had no input
 
 
 @dataclass
 class Series:
-    """One satellite. A long run is thinned, keeping the worst of each stretch."""
+    """One satellite. A long run is thinned, keeping the worst of each `stride` samples."""
 
+    index: int
+    stride: int
+    expect: Expect
     time_s: list[float] = field(default_factory=list)
-    error_m: list[list[float]] = field(default_factory=list)
-    position_m: list[list[float]] = field(default_factory=list)
-    reference_m: list[list[float]] = field(default_factory=list)
+    error_m: list[Vector] = field(default_factory=list)
+    speed_mps: list[float] = field(default_factory=list)
+    position_m: list[Vector] = field(default_factory=list)
+    reference_m: list[Vector] = field(default_factory=list)
     delta_v_mps: list[float] = field(default_factory=list)
-    thrust_mps2: list[list[float]] = field(default_factory=list)
+    thrust_mps2: list[Vector] = field(default_factory=list)
     buffer: list[int] = field(default_factory=list)
     horizon: list[int | None] = field(default_factory=list)
-    spans: list[list[Any]] = field(default_factory=list)  # controller or None, from, to
+    stretches: list[Stretch] = field(default_factory=list)
+    crossed_s: dict[str, float] = field(default_factory=dict)  # by the key in [expect]
     _count: int = 0
     _spent_mps: float = 0
-    _thrust_mps2: float = 0  # since the last sample
+    _empty_periods: int = 0
+    _started: bool = False  # a first plan has come
+    _last: dict[str, Any] | None = None
 
-    def add(self, sample: dict[str, Any], stride: int) -> None:
-        time_s, controller = sample["t_s"], sample.get("controller")
-        if self.spans:
-            self._spent_mps += self._thrust_mps2 * (time_s - self.spans[-1][2])
-            self.spans[-1][2] = time_s
-        if not self.spans or self.spans[-1][0] != controller:
-            self.spans.append([controller, time_s, time_s])
-        error, thrust = sample["error_m"], sample["thrust_mps2"]
-        self._thrust_mps2 = norm(thrust)
-        if self._count % stride == 0:
+    def add(self, sample: dict[str, Any]) -> None:
+        time_s, controller, last = sample["t_s"], sample.get("controller"), self._last
+        if last:
+            self._close_period(last, time_s)
+        if not last or last.get("controller") != controller:
+            self.stretches.append(Stretch(controller, time_s, time_s))
+        error, thrust, speed = sample["error_m"], sample["thrust_mps2"], norm(sample["error_mps"])
+        if self._count % self.stride == 0:
             position = sample["position_m"]
             self.position_m.append(position)
             # The first release recorded none, and had all its errors in the chief's frame.
@@ -49,13 +71,58 @@ class Series:
             self.delta_v_mps.append(self._spent_mps)
             self.time_s.append(time_s)
             self.error_m.append(error)
+            self.speed_mps.append(speed)
             self.thrust_mps2.append(thrust)
             self.buffer.append(sample["buffer"])
             self.horizon.append(sample.get("horizon"))
         else:
             self.error_m[-1] = max(self.error_m[-1], error, key=norm)
+            self.speed_mps[-1] = max(self.speed_mps[-1], speed)
             self.thrust_mps2[-1] = max(self.thrust_mps2[-1], thrust, key=norm)
             self.buffer[-1] = min(self.buffer[-1], sample["buffer"])
+        self._note_crossings(sample, norm(error), speed)
+        self._count += 1
+        self._last = sample
+
+    def _close_period(self, sample: dict[str, Any], end_s: float) -> None:
+        """A sample's thrust acts until the next one."""
+        self._spent_mps += norm(sample["thrust_mps2"]) * (end_s - sample["t_s"])
+        self.stretches[-1].end_s = end_s
+
+    def _note_crossings(self, sample: dict[str, Any], error_m: float, speed_mps: float) -> None:
+        buffer, expect = sample["buffer"], self.expect
+        self._started = self._started or buffer > 0
+        # The period that uses the last input leaves none, but is not empty itself.
+        empty = not buffer and not (self._last and self._last["buffer"] == 1)
+        if empty and self.stretches[-1].emptied_s is None:
+            self.stretches[-1].emptied_s = sample["t_s"]
+        self._empty_periods += empty and self._started
+        reached = (
+            ("peak_error_m", error_m),
+            ("peak_speed_mps", speed_mps),
+            ("delta_v_mps", self._spent_mps),
+            ("empty_periods", self._empty_periods),
+        )
+        for key, value in reached:
+            if (limit := getattr(expect, key)) is not None and value > limit:
+                self.crossed_s.setdefault(key, sample["t_s"])
+        if self._started and buffer < (expect.min_buffer or 0):
+            self.crossed_s.setdefault("min_buffer", sample["t_s"])
+
+
+@dataclass
+class Least:
+    """A distance over time, with whose it is. Of each `stride` values the least is kept."""
+
+    stride: int
+    points: list[tuple[float, float, str]] = field(default_factory=list)
+    _count: int = 0
+
+    def add(self, time_s: float, distance_m: float, whose: str = "") -> None:
+        if self._count % self.stride == 0:
+            self.points.append((time_s, distance_m, whose))
+        elif distance_m < self.points[-1][1]:
+            self.points[-1] = time_s, distance_m, whose
         self._count += 1
 
 
@@ -83,7 +150,8 @@ def norm(vector: list[float]) -> float:
 
 
 class RunSeries:
-    def __init__(self, record: Record, periods: int) -> None:
+    def __init__(self, record: Record, scenario: FormationScenario, periods: int) -> None:
+        self.scenario = scenario
         self.satellites: dict[str, Series] = {}
         self.events: list[Event] = []
         self.signals: dict[str, dict[str, Signal]] = {}  # by name, then by satellite
@@ -91,20 +159,47 @@ class RunSeries:
         self.events_left_out = 0
         self.summary: dict[str, Any] | None = None
         self.stride = math.ceil((periods + 1) / MAX_POINTS)
+        self.separation = Least(self.stride)
+        self._names = scenario.satellite_names
+        self._pairs = np.triu_indices(len(self._names), 1)
+        self._positions_m = np.zeros((len(self._names), 3))
+        self._kinds: Counter[str] = Counter()
         topics = (recording.SATELLITES, recording.EVENTS, recording.SUMMARY)
         for topic, message in record.messages(*topics):
             if topic == recording.SUMMARY:
                 self.summary = message
-            elif topic != recording.EVENTS:
-                self.satellites.setdefault(message["satellite"], Series()).add(message, self.stride)
-            elif message["kind"] == "signal":
-                self._add_signal(message)
-            elif message["kind"] in _UNTOLD:
-                continue
-            elif len(self.events) < MAX_EVENTS:
-                self.events.append(Event.from_json(message))
+            elif topic == recording.EVENTS:
+                self._add_event(message)
             else:
-                self.events_left_out += 1
+                self._add_sample(message)
+        self.end_s = max((s.stretches[-1].end_s for s in self.satellites.values()), default=0.0)
+
+    def of_kind(self, *kinds: str) -> list[Event]:
+        return [event for event in self.events if event.kind in kinds]
+
+    def _add_sample(self, sample: dict[str, Any]) -> None:
+        name, names = sample["satellite"], self._names
+        if name not in self.satellites:
+            self.satellites[name] = Series(names.index(name), self.stride, self.scenario.expect)
+        series = self.satellites[name]
+        series.add(sample)
+        self._positions_m[series.index] = sample["position_m"]
+        if 0 < series.index == len(names) - 1:  # a period's samples come in the scenario's order
+            one, other = self._pairs
+            squares = np.square(self._positions_m[one] - self._positions_m[other]).sum(axis=1)
+            pair = squares.argmin()
+            whose = f"{names[one[pair]]} and {names[other[pair]]}"
+            self.separation.add(sample["t_s"], math.sqrt(squares[pair]), whose)
+
+    def _add_event(self, event: dict[str, Any]) -> None:
+        kind = event["kind"]
+        self._kinds[kind] += 1
+        if kind == "signal":
+            self._add_signal(event)
+        elif kind not in _UNTOLD and self._kinds[kind] <= MAX_EVENTS:
+            self.events.append(Event.from_json(event))
+        elif kind not in _UNTOLD:
+            self.events_left_out += 1
 
     def _add_signal(self, event: dict[str, Any]) -> None:
         name, value = event["details"]["name"], event["details"]["value"]

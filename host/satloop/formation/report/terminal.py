@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.padding import Padding
 
 from satloop.formation.harness.events import Event
-from satloop.formation.report import prose
+from satloop.formation.report import prose, tables
 from satloop.record.terminal import show_verdict, table
 
 _STYLES = {
@@ -24,11 +24,11 @@ def narrate(console: Console, event: Event) -> None:
     if text:
         console.print(f"{event.time_s:9.1f} s  {text}", style=_STYLES.get(event.kind))
     if event.kind == "resumed" and "false_alarm" not in event.details:
-        console.print(Padding(table(prose.bid_table(event.details)), (1, 0, 1, 13), expand=False))
+        console.print(Padding(table(tables.bid_table(event.details)), (1, 0, 1, 13), expand=False))
 
 
 def show_summary(console: Console, summary: Mapping[str, Any]) -> None:
-    console.print(table(prose.satellite_table(summary)))
+    console.print(table(tables.satellite_table(summary)))
     console.print()
     if closest := prose.closest_approach(summary):
         console.print(closest)

@@ -1,0 +1,53 @@
+"""Each of a formation's expectations, with its limit and the value that the run reached."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.record.findings import Expectation, closest_pair, number, strictness
+
+# The keys that bound a figure of each satellite, with their units.
+_AT_MOST = {
+    "final_error_m": " m",
+    "peak_error_m": " m",
+    "peak_speed_mps": " m/s",
+    "delta_v_mps": " m/s",
+    "empty_periods": "",
+}
+
+
+def expectations(scenario: FormationScenario, summary: Mapping[str, Any]) -> Iterator[Expectation]:
+    """`summary` is empty for a run that did not finish."""
+    expect, satellites = scenario.expect, summary.get("satellites", {})
+    for key, unit in {**_AT_MOST, "min_buffer": ""}.items():
+        if (limit := getattr(expect, key)) is not None:
+            side, worst = ("most", max) if key in _AT_MOST else ("least", min)
+            values = {name: each[key] for name, each in satellites.items()}
+            reached = ""
+            if values:
+                name = worst(values, key=values.__getitem__)
+                reached = number(values[name]) + unit
+                reached += f", by {name}" * (len(set(values.values())) > 1)
+            yield Expectation(f"expect.{key}", f"at {side} {number(limit)}{unit}", reached)
+    if expect.separation_m is not None:
+        closest = summary.get("closest_approach")
+        yield closest_pair("expect.separation_m", expect.separation_m, closest)
+    if expect.handovers is not None:
+        reached = str(len(summary["handovers"])) if summary else ""
+        yield Expectation("expect.handovers", f"exactly {expect.handovers}", reached)
+    for name, wanted in (expect.controllers or {}).items():
+        found = (satellites[name]["controller"] or "no controller") if summary else ""
+        yield Expectation(
+            "expect.controllers", f"{name} ends with {wanted}", found, found == wanted
+        )
+    if expect.controlled:
+        failed = [each for each in summary.get("violations", ()) if "controlled" in each["check"]]
+        but = ", ".join(each["satellite"] for each in failed)
+        reached = (f"not {but}" if but else "all do") if summary else ""
+        yield Expectation("expect.controlled", "all end under control", reached)
+    if expect.strict:
+        yield strictness(summary)
+    if expect.probability is not None:
+        yield Expectation(
+            "expect.probability", f"at least {expect.probability:g} in a campaign", ""
+        )
