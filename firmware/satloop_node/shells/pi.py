@@ -6,6 +6,7 @@ in the firmware it starts afresh, as a board does.
 
 import argparse
 import contextlib
+import ipaddress
 import os
 import select
 import signal
@@ -14,14 +15,17 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
+from pathlib import Path
 from typing import NoReturn
 
 from satloop_node import __version__
 from satloop_node.device import Device
+from satloop_node.shells import keys
+from satloop_node.shells.door import CHUNK_BYTES, WRITE_DEADLINE_S, Caller, Door
 
 _RING_BYTES = 2048  # within the 4 KiB that Linux buffers for a tty
 _RETRY_S = 0.5
-_WRITE_DEADLINE_S = 2.0
+_IDLE_S = 1.0
 
 
 def ticks_us() -> int:
@@ -44,28 +48,46 @@ class _Node:
             words = traceback.format_exc().replace("~", "^")  # a ~ would begin a frame
             return words.encode("ascii", "backslashreplace") + self.device.greeting()
 
+    def answer(self, data: bytes, write: Callable[[bytes], None]) -> None:
+        answer = self.step(data)
+        started_us = ticks_us()
+        write(answer)
+        self.device.count_busy(started_us)
 
-def _serve(node: _Node, line: int, rival: socket.socket | None = None) -> None:
-    """Run on a file descriptor until it fails, or until `rival` has a new host waiting."""
+
+def _serve(node: _Node, line: int) -> None:
+    """Run on a file descriptor until it fails."""
+
+    def write(data: bytes) -> None:
+        """What nobody takes is dropped; the channel sends it again when a host asks."""
+        while data and select.select([], [line], [], WRITE_DEADLINE_S)[1]:
+            data = data[os.write(line, data) :]
+
     os.set_blocking(line, False)
-    watched = [line] if rival is None else [line, rival.fileno()]
     with contextlib.suppress(OSError):
-        _write(line, node.device.greeting())
+        write(node.device.greeting())
         while True:
-            readable, _, _ = select.select(watched, [], [], node.device.sleep_ms() / 1000)
-            data = os.read(line, 4096) if line in readable else b""
+            readable, _, _ = select.select([line], [], [], node.device.sleep_ms() / 1000)
+            data = os.read(line, CHUNK_BYTES) if readable else b""
             if readable and not data:
                 return
-            answer = node.step(data)
-            started_us = ticks_us()
-            _write(line, answer)
-            node.device.count_busy(started_us)
+            node.answer(data, write)
 
 
-def _write(line: int, data: bytes) -> None:
-    """What nobody takes is dropped; the channel sends it again when a host asks."""
-    while data and select.select([], [line], [], _WRITE_DEADLINE_S)[1]:
-        data = data[os.write(line, data) :]
+def _serve_host(node: _Node, host: Caller, door: Door) -> Caller | None:
+    """Run on a connection until it fails, or until the door lets in another, which is returned.
+
+    A host that lost power never closes its connection, so the newest one takes over.
+    """
+    with host.connection, contextlib.suppress(OSError):
+        host.write(node.device.greeting())
+        while True:
+            watched = [host, *door.watched()]
+            readable, _, _ = select.select(watched, [], [], node.device.sleep_ms() / 1000)
+            if newer := door.attend(readable):
+                return newer
+            node.answer(host.read() if host in readable else b"", host.write)
+    return None
 
 
 def _on_serial(path: str, baud: int, fail: Callable[[str], NoReturn]) -> NoReturn:
@@ -84,7 +106,7 @@ def _on_serial(path: str, baud: int, fail: Callable[[str], NoReturn]) -> NoRetur
         time.sleep(_RETRY_S)
 
 
-def _on_socket(address: str, fail: Callable[[str], NoReturn]) -> NoReturn:
+def _on_socket(address: str, key: bytes | None, fail: Callable[[str], NoReturn]) -> NoReturn:
     host, _, port = address.rpartition(":")
     host = host.strip("[]") or "127.0.0.1"
     if not port.isdecimal() or int(port) > 65535:
@@ -94,13 +116,35 @@ def _on_socket(address: str, fail: Callable[[str], NoReturn]) -> NoReturn:
         server = socket.create_server((host, int(port)), family=family)
     except OSError as error:
         fail(f"cannot listen on {address}: {error.strerror}; choose another address")
-    print(f"listening on {host}:{server.getsockname()[1]}", flush=True)
-    node = _Node()
+    bound, number = server.getsockname()[:2]
+    if key is None and not ipaddress.ip_address(bound).is_loopback:
+        print(
+            f"satloop-node: warning: anyone who can reach {host}:{number} can take this node over, "
+            "also in mid-run; make a key with --new-key FILE, and give it with --key-file FILE",
+            file=sys.stderr,
+            flush=True,
+        )
+    print(f"listening on {host}:{number}", flush=True)
+    node, door = _Node(), Door(server, key)
     while True:
-        # A host that lost power never closes its connection, so the newest one takes over.
-        with server.accept()[0] as connection:
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            _serve(node, connection.fileno(), server)
+        caller = door.attend(select.select(door.watched(), [], [], _IDLE_S)[0])
+        while caller:
+            caller = _serve_host(node, caller, door)
+
+
+def _make_key(path: Path, fail: Callable[[str], NoReturn]) -> None:
+    try:
+        keys.write_new_key(path)
+    except OSError as error:
+        fail(f"cannot make {path}: {error.strerror}; name a new file, in a folder of yours")
+    print(f"wrote a new key to {path}; copy it to the other end, and keep it secret")
+
+
+def _read_key(path: Path | None, fail: Callable[[str], NoReturn]) -> bytes | None:
+    try:
+        return None if path is None else keys.read_key(path)
+    except ValueError as error:
+        fail(str(error))
 
 
 def main() -> None:
@@ -108,6 +152,10 @@ def main() -> None:
     line = parser.add_mutually_exclusive_group(required=True)
     line.add_argument("--serial", metavar="DEVICE", help="a serial port, or - for standard input")
     line.add_argument("--listen", metavar="[HOST:]PORT", help="TCP; on loopback without a HOST")
+    line.add_argument("--new-key", metavar="FILE", type=Path, help="write a new key, and exit")
+    parser.add_argument(
+        "--key-file", metavar="FILE", type=Path, help="let in only a host that has this key"
+    )
     parser.add_argument("--baud", type=int, default=115200, help="default: %(default)s")
     parser.add_argument("--rules", metavar="FOLDER", help="where your *_rules.py modules are")
     parser.add_argument("--version", action="version", version=__version__)
@@ -116,16 +164,22 @@ def main() -> None:
     def fail(message: str) -> NoReturn:
         parser.exit(2, f"satloop-node: {message}\n")
 
+    if arguments.key_file and arguments.listen is None:
+        fail("--key-file guards a TCP port; give it with --listen, or leave it out")
+    if arguments.serial is not None and os.name == "nt":
+        fail("--serial does not work on Windows; use --listen")
     if arguments.rules:
         sys.path.append(arguments.rules)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
-        if arguments.serial == "-":
+        if arguments.new_key:
+            _make_key(arguments.new_key, fail)
+        elif arguments.serial == "-":
             _serve(_Node(), sys.stdin.fileno())
-        elif arguments.serial:
+        elif arguments.serial is not None:
             _on_serial(arguments.serial, arguments.baud, fail)
         else:
-            _on_socket(arguments.listen, fail)
+            _on_socket(arguments.listen, _read_key(arguments.key_file, fail), fail)
     except KeyboardInterrupt:
         sys.exit(130)
 

@@ -12,6 +12,7 @@ from serial.tools import list_ports
 
 from satloop.deadlines import Deadline
 from satloop.errors import EquipmentError
+from satloop.links import keyed
 from satloop.links.rfc2217 import RemotePort
 
 BAUD = 115_200
@@ -47,8 +48,11 @@ def lasting_name(port: str) -> str:
 
 def open_port(port: str, baud: int = BAUD) -> serial.Serial:
     """Open a port, `id:` or pyserial URL for this process alone."""
-    remote = port.lower().startswith("rfc2217://")
-    opener: Callable[..., Any] = RemotePort if remote else serial.serial_for_url
+    opener: Callable[..., Any] = serial.serial_for_url
+    if port.lower().startswith("rfc2217://"):
+        opener = RemotePort
+    elif keyed.split(port)[1] is not None:
+        opener = keyed.KeyedPort
     deadline = Deadline(_BUSY_DEADLINE_S)
     while True:
         try:
@@ -57,11 +61,18 @@ def open_port(port: str, baud: int = BAUD) -> serial.Serial:
             )
             return opened
         except (OSError, ValueError, TypeError, LookupError, re.error) as error:
-            code = getattr(error, "errno", None)
+            code = _code_of(error)
             if code in (errno.EBUSY, errno.EAGAIN) and not deadline.passed():
                 time.sleep(0.1)
                 continue
             raise EquipmentError(f"{port}: {_cause(port, code, error)}") from error
+
+
+def _code_of(error: Exception) -> int | None:
+    """On Windows pyserial gives the system's error only as text, and "denied" there means busy."""
+    if found := re.match(r"could not open port '.*': (Permission|FileNotFound)Error", str(error)):
+        return errno.EBUSY if found[1] == "Permission" else errno.ENOENT
+    return getattr(error, "errno", None)
 
 
 def _cause(port: str, code: int | None, error: Exception) -> str:

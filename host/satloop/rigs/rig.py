@@ -1,5 +1,6 @@
 """Which target each node runs on: `--target` options, and the rig files that save them."""
 
+import os
 import subprocess
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
@@ -13,6 +14,7 @@ from satloop.files import read_toml
 from satloop.files.names import as_text
 from satloop.files.sections import Invalid, Name, Section, suggest
 from satloop.files.validation import validate
+from satloop.links import keyed
 from satloop.links.ports import BAUD
 
 Targets = str | Mapping[str, str] | Iterable[str]
@@ -28,6 +30,11 @@ class RigNode(Section):
     name: Name = Field(description="A node of the scenario, or a constellation's satellite.")
     target: str = Field(min_length=1, description="As for --target.")
     baud: int = Field(default=BAUD, ge=1200, le=12_000_000, description="For a serial port.")
+    key_file: str | None = Field(
+        default=None,
+        min_length=1,
+        description="For a socket:// target: the file with the key that the node asks for.",
+    )
     power_off: list[str] | None = Field(
         default=None, min_length=1, description="A command and its arguments, run for a crash."
     )
@@ -40,7 +47,16 @@ class RigNode(Section):
         if (self.power_on is None) != (self.power_off is None):
             missing = "power_on" if self.power_off else "power_off"
             raise Invalid(missing, "is missing; give both power commands or neither")
+        if self.key_file and not keyed.is_socket(self.target):
+            raise Invalid("key_file", "guards only a socket:// target; leave it out")
+        if self.key_file and keyed.split(self.target)[1] is not None:
+            raise Invalid("key_file", "is also in the target's URL; keep one")
         return self
+
+    @property
+    def port(self) -> str:
+        """The target as `open_port` takes it."""
+        return keyed.join(self.target, self.key_file) if self.key_file else self.target
 
     def switch(self, on: bool) -> bool:
         """Switch the board's power, with no shell. False if the rig has no switch for it."""
@@ -102,12 +118,16 @@ def load_rig(
 
     `targets` is `"micropython"`, `["micropython", "node2=stm32-qemu"]` or `{"node2": "COM3"}`.
     """
+    folder = Path()
     if isinstance(rig, str | Path):
         given = read_toml(Path(rig))
         if not given:  # else a run meant for the bench would quietly pass with no hardware
             raise InputError(f"{rig}: the rig file is empty; give it a `target` or a [[node]]")
-        rig = validate(Rig, given, str(rig))
+        folder, rig = Path(rig).parent, validate(Rig, given, str(rig))
     document = (rig or Rig()).model_dump(exclude_none=True)
+    for node in document["node"]:
+        if "key_file" in node:  # whole, as a campaign keeps a copy of the rig in another folder
+            node["key_file"] = str((folder / os.path.expanduser(node["key_file"])).absolute())
     if realtime is not None:
         document["realtime"] = check_speed(realtime)
     nodes = {node["name"]: node for node in document["node"]}

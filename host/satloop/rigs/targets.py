@@ -20,15 +20,18 @@ from satloop.errors import EquipmentError, InputError
 from satloop.files.sections import suggest
 from satloop.image.folders import making, scratch_folder
 from satloop.image.modules import stamped_source
+from satloop.links import keyed
 from satloop.links.lines import ChildLine, InProcessLine, Line, PortLine
 from satloop.links.link import CONNECT_DEADLINE_S, Link
 from satloop.links.ports import resolve_port
+from satloop.links.ptys import why_no_pty
 from satloop.links.tracebacks import exception_in
 from satloop.rigs.emulated import EmulatorLine
 from satloop.rigs.rig import RigNode
 
 EMULATED_TARGETS = ("stm32-qemu", "stm32-qemu-frozen")
-BUILT_IN_TARGETS = ("cpython", "cpython-serial", "micropython", *EMULATED_TARGETS)
+_ON_A_PTY = ("cpython-serial", "micropython", *EMULATED_TARGETS)
+BUILT_IN_TARGETS = ("cpython", *_ON_A_PTY)
 _START_DEADLINE_S = 60.0  # for a process of ours, which may share two cores with twenty others
 
 
@@ -71,8 +74,10 @@ def _plain_copy(module: Path) -> Path:
 
 
 def check_target(target: str) -> None:
-    """Refuse what is neither a built-in target nor the name of a port."""
-    port = re.fullmatch(r"id:.+|COM\d+|.*[/\\].*", target) or os.path.exists(target)
+    """Refuse what is neither the name of a port, nor a built-in target that can work here."""
+    if target in _ON_A_PTY and (reason := why_no_pty(f"target {target}")):
+        raise EquipmentError(reason)
+    port = re.fullmatch(r"id:.+|(?i:COM)\d+|.*[/\\].*", target) or os.path.exists(target)
     if not (port or target in BUILT_IN_TARGETS):
         raise InputError(
             f"target {target!r} is unknown; {suggest(target, BUILT_IN_TARGETS)} "
@@ -82,6 +87,7 @@ def check_target(target: str) -> None:
 
 def _line(place: RigNode, rules: Path | None, count_instructions: bool) -> Line:
     target = place.target
+    check_target(target)
     if target == "cpython":
         if rules:
             _import_rules(rules, place.name)
@@ -94,8 +100,7 @@ def _line(place: RigNode, rules: Path | None, count_instructions: bool) -> Line:
         return ChildLine([find_micropython(), "-c", start], micropython_environment(rules))
     if target in EMULATED_TARGETS:
         return EmulatorLine(count_instructions, [rules] if rules else [], target.endswith("frozen"))
-    check_target(target)
-    return PortLine(target, place.baud)
+    return PortLine(place.port, place.baud)
 
 
 def _import_rules(path: Path, node: str) -> None:
@@ -146,9 +151,9 @@ def _check_ports_differ(places: Sequence[RigNode]) -> None:
     taken: dict[str, str] = {}
     for place in places:
         if place.target not in BUILT_IN_TARGETS:
-            port = place.target
+            port = keyed.split(place.target)[0]
             with contextlib.suppress(EquipmentError):
-                port = os.path.realpath(resolve_port(port))
+                port = os.path.normcase(os.path.realpath(resolve_port(port)))
             if taken.setdefault(port, place.name) != place.name:
                 raise InputError(
                     f"{taken[port]} and {place.name} are both on {place.target}; "
