@@ -36,7 +36,7 @@ def _from_the_catalogue(
 
     name = scenario.constellation.catalogue or ""
     path = folder_of(scenario) / name
-    entries, duplicates = read_catalogue(path)
+    entries, duplicates = read_catalogue(path, scenario.orbit.epoch)
     epoch = scenario.orbit.epoch or max(entry.epoch for entry in entries)
     chosen: dict[str, Any] = {} if scenario.orbit.epoch else {"epoch": epoch.isoformat()}
     orbit = scenario.orbit.model_copy(update={"epoch": epoch})

@@ -1,9 +1,10 @@
 """The orbits in a record, as CCSDS orbit ephemeris messages (502.0-B-2): one for each satellite."""
 
 import re
+import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from satloop.record import Record, check_folder
 
 _VERSION = "2.0"
 _DEGREE = 7
+_MAX_NAME = 200  # a line may have 254 characters
 
 
 def export_oem(
@@ -46,13 +48,39 @@ def export_oem(
         to_gcrf = np.eye(3) if as_given else Sky(epoch).from_j2000.T
         out, files = out or record.path.with_name("oem"), []
         with filling(out) as scratch:
-            for count, (name, rows) in enumerate(orbits.items(), 1):
+            for count, (name, plain) in enumerate(_ascii_names(orbits).items(), 1):
+                rows = orbits[name]
                 states_km = (rows[:, 1:].reshape(-1, 3) @ to_gcrf.T).reshape(-1, 6) / 1e3
-                message = _message(name, numbers.get(name, name), epoch, rows[:, 0], states_km)
+                message = _message(plain, numbers.get(name, plain), epoch, rows[:, 0], states_km)
                 # The count keeps names apart that differ only in what a file's name cannot hold.
-                files.append(f"{count}-{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')}.oem")
+                files.append(f"{count}-{re.sub(r'[^A-Za-z0-9]+', '-', plain).strip('-')}.oem")
                 message.save_as(scratch / files[-1])
     return [out / file for file in files]
+
+
+def _ascii_names(names: Iterable[str]) -> dict[str, str]:
+    """The standard allows only printable ASCII. Names that differ go on differing."""
+    plain = {name: _in_ascii(name)[:_MAX_NAME] for name in names}
+    taken = {name for name in plain if plain[name] == name}
+    for name in [each for each in plain if each not in taken]:
+        stem, count = plain[name], 1
+        while plain[name] in taken:
+            count += 1
+            plain[name] = f"{stem} ({count})"
+        taken.add(plain[name])
+    return plain
+
+
+def _in_ascii(text: str) -> str:
+    """A letter loses its accent, and any other character is given by its code, as in U+5317."""
+
+    def spell(found: re.Match[str]) -> str:
+        bare = "".join(
+            c for c in unicodedata.normalize("NFKD", found[0]) if not unicodedata.combining(c)
+        )
+        return bare if re.fullmatch("[ -~]+", bare) else f"U+{ord(found[0]):04X}"
+
+    return re.sub("[^ -~]", spell, text)
 
 
 def _read(

@@ -1,6 +1,7 @@
 """`satloop export --oem`, read back by the oem package."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -87,6 +88,24 @@ def test_a_formations_satellites_are_as_far_apart_as_its_record_says(tmp_path, s
     apart_m = np.subtract(*([s.position * 1e3 for s in each.states] for each in ephemerides[:2]))
     expected_m = np.linalg.norm(np.subtract(one, other), axis=1)
     assert np.linalg.norm(apart_m, axis=1) == pytest.approx(expected_m, abs=0.01)
+
+
+def test_a_file_holds_only_short_lines_of_ascii_and_unlike_names_stay_unlike(tmp_path):
+    names = ["étoile", "etoile", "Ø ﬁn", "北" * 40, "北" * 39 + "斗"]
+    roles = ["sensor", "actuator", "controller"]
+    satellites = [
+        {"name": name, "reference_m": [0, 70 * s, 0], "controller": f"n{s}"}
+        for s, name in enumerate(names)
+    ]
+    nodes = [{"name": f"n{s}", "satellite": name, "roles": roles} for s, name in enumerate(names)]
+    settings = {"duration_s": 12, "expect": {}, "satellite": satellites, "node": nodes}
+    run_any(load_scenario("nominal", settings), out=tmp_path / "run")
+    files = export_oem(tmp_path / "run")
+    for line in (line for file in files for line in file.read_bytes().splitlines()):
+        assert re.fullmatch(rb"[ -~]{0,254}", line)
+    written = [OrbitEphemerisMessage.open(f).segments[0].metadata["OBJECT_NAME"] for f in files]
+    assert written[:3] == ["etoile (2)", "etoile", "U+00D8 fin"]
+    assert len(set(written)) == 5
 
 
 @pytest.mark.parametrize(

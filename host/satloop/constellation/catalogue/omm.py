@@ -1,137 +1,127 @@
-"""Orbit mean-elements messages (CCSDS 502.0), as CSV, JSON, XML or lines of KEY = VALUE."""
+"""What an orbit mean-elements message means (CCSDS 502.0-B-3, section 4).
 
-import csv
-import io
-import json
+Each field that changes the meaning of the numbers is honoured, or refused by name.
+"""
+
 import math
 import re
-from collections.abc import Iterator
-from datetime import UTC, datetime
-from typing import Any
-from xml.etree import ElementTree
+from datetime import datetime
 
 from sgp4 import omm
 from sgp4.api import Satrec
 
 from satloop.constellation.catalogue.entries import Damaged, Entry, checked_entry
+from satloop.constellation.catalogue.epochs import TIME_SYSTEMS, utc_of
+from satloop.constellation.catalogue.omm_forms import MEND, Pairs, messages_in
 
-Messages = Iterator[tuple[str, dict[str, Any]]]  # each with its place in the file
-
-_LIMITS = {
-    "MEAN_MOTION": (1e-4, 20),
-    "ECCENTRICITY": (0, 1),
-    "INCLINATION": (0, 180),
-    "RA_OF_ASC_NODE": (-360, 360),
-    "ARG_OF_PERICENTER": (-360, 360),
-    "MEAN_ANOMALY": (-360, 360),
-    "BSTAR": (-1e3, 1e3),
+# The least and the most that each may be, and the spellings of its one lawful unit.
+_ELEMENTS = {
+    "MEAN_MOTION": (1e-4, 20, ("rev/day",)),
+    "ECCENTRICITY": (0, 1, ("n/a",)),
+    "INCLINATION": (0, 180, ("deg",)),
+    "RA_OF_ASC_NODE": (-360, 360, ("deg",)),
+    "ARG_OF_PERICENTER": (-360, 360, ("deg",)),
+    "MEAN_ANOMALY": (-360, 360, ("deg",)),
+    "BSTAR": (-1e3, 1e3, ("1/ER", "1/[Earth radii]", "1/Earth radii")),
 }
+# What SGP4 takes for granted. Each is the first value, where a message leaves it out.
+_CONVENTIONS = {
+    "CENTER_NAME": ("EARTH",),
+    "REF_FRAME": ("TEME", "TEME OF DATE", "TEMEOFDATE"),
+    "TIME_SYSTEM": TIME_SYSTEMS,
+    "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4", "TLE"),
+}
+_SINGLE = {*_ELEMENTS, *_CONVENTIONS, "EPOCH", "NORAD_CAT_ID", "EPHEMERIS_TYPE"}
 # sgp4 asks for these and propagates without them. It holds no catalogue number over 339,999.
 _UNUSED = {"CLASSIFICATION_TYPE": "U", "OBJECT_ID": ""} | dict.fromkeys(
     ("NORAD_CAT_ID", "ELEMENT_SET_NO", "REV_AT_EPOCH", "MEAN_MOTION_DOT", "MEAN_MOTION_DDOT"), "0"
 )
-_HEADER = re.compile(r"^.*?([,;\t|]) *\"?(?:MEAN_MOTION|ECCENTRICITY)\b", re.I | re.M)
-_FIRST_KEY = "CCSDS_OMM_VERS"
-_MEND = "fetch the file again, and do not save it from a spreadsheet"
+_NEWEST_VERSION = 3
+_GM_KM3PS2 = 398_600, 398_601  # round WGS 72's, which SGP4 uses, and WGS 84's
+_FOR_SGP4 = "fetch elements for SGP4, as CelesTrak and Space-Track give them"
 
 
 def read_omms(text: str) -> list[Entry] | None:
-    """None if the text is in none of the four forms."""
-    start = text.lstrip()[:100]
-    if re.match(r"<(\?xml|!|(\w+:)?(ndm|omm)\b)", start):
-        messages = _xml(text)
-    elif re.match(r'\[\s*([{\]]|$)|{\s*"', start):
-        messages = _json(text)
-    elif start.startswith(_FIRST_KEY) and "=" in start:
-        messages = _key_values(text)
-    elif header := _HEADER.search(text, 0, 10_000):
-        messages = _csv(text, header.start(), header[1])
-    else:
-        return None
-    return [_entry(place, fields) for place, fields in messages]
+    """None if the text holds none."""
+    messages = messages_in(text)
+    return None if messages is None else [_Message(*each).entry() for each in messages]
 
 
-def _xml(text: str) -> Messages:
-    """sgp4's own reader finds nothing in a document with a namespace."""
-    try:
-        root = ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as error:
-        raise Damaged(f"line {error.position[0]}", f"not valid XML; {_MEND}") from None
-    for count, segment in enumerate(root.iterfind(".//{*}segment"), 1):
-        yield f"OMM {count}", {each.tag.rpartition("}")[2]: each.text for each in segment.iter()}
+class _Message:
+    def __init__(self, place: str, pairs: Pairs) -> None:
+        self._place = place
+        self._fields: dict[str, str] = {}
+        for name, given in pairs:
+            key, value = name.strip().upper(), "" if given is None else str(given).strip()
+            if value and self._fields.setdefault(key, value) != value and key in _SINGLE:
+                raise Damaged(place, f"{key} is given twice; {MEND}")
+
+    def entry(self) -> Entry:
+        self._check_meaning()
+        number = re.fullmatch(r"\+?0*(\d{1,9})(\.0)?", self._text("NORAD_CAT_ID"), re.ASCII)
+        if not number:
+            raise self._unfit("NORAD_CAT_ID", "a catalogue number")
+        values = {key: self._number(key, *rule) for key, rule in _ELEMENTS.items()}
+        kind = self._number("EPHEMERIS_TYPE", 0, 9) if self._text("EPHEMERIS_TYPE") else 0
+        epoch = f"{self._epoch():%Y-%m-%dT%H:%M:%S.%f}"  # the one spelling that sgp4 reads
+        elements = Satrec()
+        omm.initialize(elements, {**_UNUSED, **values, "EPOCH": epoch, "EPHEMERIS_TYPE": kind})
+        return checked_entry(self._place, int(number[1]), self._text("OBJECT_NAME"), elements)
+
+    def _check_meaning(self) -> None:
+        if _as_float(self._text("CCSDS_OMM_VERS")) >= _NEWEST_VERSION + 1:
+            raise self._unfit("CCSDS_OMM_VERS", f"{_NEWEST_VERSION}.0 or older", _FOR_SGP4)
+        for key, allowed in _CONVENTIONS.items():
+            if self._convention(key) not in allowed:
+                wanted = " or ".join(allowed) if key == "TIME_SYSTEM" else allowed[0]
+                raise self._unfit(key, wanted, _FOR_SGP4)
+        if self._text("SEMI_MAJOR_AXIS") and not self._text("MEAN_MOTION"):
+            cause = "SEMI_MAJOR_AXIS stands in place of the MEAN_MOTION that SGP4 needs"
+            raise Damaged(self._place, f"{cause}; {_FOR_SGP4}")
+        for key in ("BTERM", "AGOM"):
+            if _as_float(self._text(key).partition("[")[0] or "0"):
+                raise Damaged(self._place, f"{key} belongs to SGP4-XP; {_FOR_SGP4}")
+        if self._text("GM"):
+            self._number("GM", *_GM_KM3PS2, ("km**3/s**2",), _FOR_SGP4)
+
+    def _epoch(self) -> datetime:
+        system = self._convention("TIME_SYSTEM")
+        epoch = utc_of(self._text("EPOCH"), system)
+        if epoch is None:
+            wanted = f"a time in {system}, such as 2026-05-30T14:55:30.6 or 2026-150T14:55:30.6"
+            raise self._unfit("EPOCH", wanted)
+        if (frame := self._text("REF_FRAME_EPOCH")) and utc_of(frame, system) != epoch:
+            raise self._unfit("REF_FRAME_EPOCH", "the EPOCH, whose frame SGP4 uses", _FOR_SGP4)
+        return epoch
+
+    def _text(self, key: str) -> str:
+        return self._fields.get(key, "")
+
+    def _convention(self, key: str) -> str:
+        return self._text(key).upper().replace("_", " ") or _CONVENTIONS[key][0]
+
+    def _number(
+        self, key: str, low: float, high: float, units: tuple[str, ...] = (), mend: str = MEND
+    ) -> float:
+        digits, bracket, rest = self._text(key).partition("[")
+        unit = rest.removesuffix("]").strip().lower()
+        if bracket and unit not in ("", *map(str.lower, units)):
+            wanted = f"in {units[0]}" if units and units[0] != "n/a" else "a plain number"
+            raise self._unfit(key, wanted, "the standard allows no other unit, so convert it")
+        number = _as_float(digits)
+        if not low <= number <= high:
+            raise self._unfit(key, f"a number from {low:g} to {high:g}", mend)
+        return number
+
+    def _unfit(self, key: str, wanted: str, mend: str = MEND) -> Damaged:
+        text = self._text(key)
+        found = f"is {text[:40]!r}, not {wanted}" if text else "is missing"
+        return Damaged(self._place, f"{key} {found}; {mend}")
 
 
-def _json(text: str) -> Messages:
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise Damaged(f"line {getattr(error, 'lineno', 1)}", f"not valid JSON; {_MEND}") from None
-    for count, fields in enumerate(document if isinstance(document, list) else [document], 1):
-        yield f"OMM {count}", fields if isinstance(fields, dict) else {}
-
-
-def _key_values(text: str) -> Messages:
-    for count, block in enumerate(text.split(_FIRST_KEY)[1:], 1):
-        pairs = re.findall(r"^ *(\w+) *= *(.*)", block, re.MULTILINE)
-        yield f"OMM {count}", {k: v.partition("[")[0] if k in _LIMITS else v for k, v in pairs}
-
-
-def _csv(text: str, start: int, delimiter: str) -> Messages:
-    above = text.count("\n", 0, start)
-    rows = csv.reader(io.StringIO(text[start:]), delimiter=delimiter, skipinitialspace=True)
-    try:
-        header = next(rows)
-        for row in rows:
-            place = f"line {above + rows.line_num}"
-            if row == header or not "".join(row).strip() or (len(row) == 1 and row[0][0] == "#"):
-                continue
-            if any(row[len(header) :]) or any(header[len(row) :]):
-                raise Damaged(place, f"{len(row)} cells under {len(header)} headings; {_MEND}")
-            yield place, dict(zip(header, row, strict=False))
-    except csv.Error as error:
-        raise Damaged(f"line {above + rows.line_num}", f"{error}; {_MEND}") from None
-
-
-def _entry(place: str, given: dict[str, Any]) -> Entry:
-    fields = {k.strip().upper(): str(v).strip() for k, v in given.items() if v is not None}
-
-    def unfit(key: str, wanted: str) -> Damaged:
-        found = f"is {fields[key][:40]!r}, not {wanted}" if fields.get(key) else "is missing"
-        return Damaged(place, f"{key} {found}; {_MEND}")
-
-    theory = fields.get("MEAN_ELEMENT_THEORY") or "SGP4"
-    if theory.upper() not in ("SGP4", "SGP/SGP4", "TLE"):
-        raise Damaged(place, f"these are elements for {theory[:40]!r}; fetch those for SGP4")
-    number = re.fullmatch(r"(\d{1,9})(\.0)?", fields.get("NORAD_CAT_ID", ""), re.ASCII)
-    if not number:
-        raise unfit("NORAD_CAT_ID", "a catalogue number")
-    numbers = {key: _number(fields.get(key, "")) for key in _LIMITS}
-    for key, (low, high) in _LIMITS.items():
-        if not low <= numbers[key] <= high:
-            raise unfit(key, f"a number from {low:g} to {high:g}")
-    epoch = _epoch(fields.get("EPOCH", ""))
-    if epoch is None:
-        raise unfit("EPOCH", "a time such as 2026-05-30T14:55:30.601344")
-    elements, kind = Satrec(), 4 if fields.get("EPHEMERIS_TYPE") == "4" else 0
-    omm.initialize(elements, {**_UNUSED, **numbers, "EPOCH": epoch, "EPHEMERIS_TYPE": kind})
-    name = fields.get("OBJECT_NAME", "")
-    return checked_entry(place, int(number[1]), name, elements)
-
-
-def _number(text: str) -> float:
-    """No value here reaches 1,000, so a comma can only mark decimals."""
+def _as_float(text: str) -> float:
+    """No element reaches 1,000, so a comma can only mark decimals."""
     try:
         return float(text.replace(",", ".").replace("\u2212", "-"))
     except ValueError:
         return math.nan
-
-
-def _epoch(text: str) -> str | None:
-    """In the one spelling that sgp4 reads. One without seconds would be 450 km out."""
-    if not re.match(r"(19|2\d)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d", text):
-        return None
-    try:
-        epoch = datetime.fromisoformat(text.removesuffix("UTC").strip())
-    except ValueError:
-        return None
-    return f"{epoch.astimezone(UTC) if epoch.tzinfo else epoch:%Y-%m-%dT%H:%M:%S.%f}"

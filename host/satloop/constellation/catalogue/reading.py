@@ -1,5 +1,6 @@
 """A catalogue's file. What is in it tells its form, whatever it is called."""
 
+from datetime import datetime
 from pathlib import Path
 
 from satloop.constellation.catalogue.entries import Damaged, Entry
@@ -11,8 +12,11 @@ from satloop.files import read_text
 MAX_BYTES = 256 * 2**20
 
 
-def read_catalogue(path: Path) -> tuple[list[Entry], int]:
-    """Each object's newest entry, by ascending number, and how many duplicates there were."""
+def read_catalogue(path: Path, epoch: datetime | None = None) -> tuple[list[Entry], int]:
+    """Each object's entry nearest the epoch, by ascending number, and how many others there were.
+
+    Without an epoch that is the newest. Of two as near, the later wins.
+    """
     text = read_text(path, MAX_BYTES)
     try:
         entries = read_omms(text)
@@ -25,5 +29,7 @@ def read_catalogue(path: Path) -> tuple[list[Entry], int]:
             f"{path}: holds no TLE and no OMM, and begins {text.strip()[:60]!r}; "
             "name a file of general perturbations data from CelesTrak or Space-Track"
         )
-    newest = {each.number: each for each in sorted(entries, key=lambda each: each.epoch)}
-    return [newest[number] for number in sorted(newest)], len(entries) - len(newest)
+    when = epoch or max(each.epoch for each in entries)
+    entries.sort(key=lambda each: (-abs(each.epoch - when), each.epoch))
+    nearest = {each.number: each for each in entries}
+    return [nearest[number] for number in sorted(nearest)], len(entries) - len(nearest)

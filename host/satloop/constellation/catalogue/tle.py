@@ -1,7 +1,7 @@
-"""Two-line element sets, with a line for the name or without."""
+"""Two-line element sets, with a line for the name or without, and perhaps within a bulletin."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from sgp4.api import Satrec
 from sgp4.io import compute_checksum
@@ -19,20 +19,36 @@ _COLUMNS = {
     r" [ \d] [ \d]{4}\d?",
     "2": rf"2 {_NUMBER}{_ANGLE}{_ANGLE} [ \d]{{7}}{_ANGLE}{_ANGLE} [ \d]\d\.\d{{8}}[ \d]{{5}}\d?",
 }
-_ELEMENTS = re.compile(rf"[12] +[A-Z]?\d+U? |[12] {_NUMBER}U?$|.*\.\d{{4}}.*\.\d{{4}}")
+_ELEMENTS = re.compile(r"[12] +[A-Z]?\d+U?( |$)|.*\.\d{4}.*\.\d{4}")
+_NAME = re.compile(r"0 .*|[A-Z\d][A-Z\d ()\[\]/+&.'-]{0,23}")  # as the catalogues write them
+_CLOSING = re.compile(r"(THE )?(END|EOF|EOT|NNNN|73)\b")
 _MEND = "fetch the file again, or delete that satellite's lines"
 
 
 def read_tles(text: str) -> Iterator[Entry]:
+    """A line of text right above a TLE is its name. Other text is passed over."""
+    sets, below = _split(text)
+    # Where no later satellite has a name, the text above the first is a heading.
+    named = any(above for above, _, _ in sets[1:]) or len({s.satnum for _, _, s in sets}) == 1
+    names = {_stem(above[-1][1]) for above, _, _ in sets if above and named}
+    for index, (above, number, elements) in enumerate(sets):
+        if index:
+            _check_for_lost_lines(above[:-1], names)
+        place, name = above[-1] if above and named else (number, "")
+        yield checked_entry(f"line {place}", elements.satnum, name.removeprefix("0 "), elements)
+    if sets:
+        _check_for_lost_lines(below, names)
+
+
+def _split(text: str) -> tuple[list[tuple[list[Line], int, Satrec]], list[Line]]:
+    """Each TLE with the text above it and the number of its first line, and the text at the end."""
     numbered = ((number, line.strip()) for number, line in enumerate(text.split("\n"), 1))
     lines = (each for each in numbered if each[1] and not each[1].startswith("#"))
-    name: Line | None = None
-    begun = False  # above the first satellite, a title may stand as well as a name
+    sets = []
+    above: list[Line] = []
     for number, line in lines:
         if not _ELEMENTS.match(line):
-            if name and begun:
-                break
-            name = number, line.removeprefix("0 ")
+            above.append((number, line))
             continue
         _check(number, line, "1")
         second_number, second = next(lines, (number, ""))
@@ -42,12 +58,25 @@ def read_tles(text: str) -> Iterator[Entry]:
         if line[2:7] != second[2:7]:
             cause = f"is of satellite {second[2:7]}, but the line above is of {line[2:7]}; {_MEND}"
             raise Damaged(f"line {second_number}", cause)
-        elements = Satrec.twoline2rv(line, second)
-        place, called = name or (number, "")
-        yield checked_entry(f"line {place}", elements.satnum, called, elements)
-        name, begun = None, True
-    if name and begun:
-        raise Damaged(f"line {name[0]}", f"no TLE follows {name[1][:80]!r}; {_MEND}")
+        sets.append((above, number, Satrec.twoline2rv(line, second)))
+        above = []
+    return sets, above
+
+
+def _check_for_lost_lines(text: Sequence[Line], names: set[str]) -> None:
+    """Text that reads like satellites' names is no bulletin's, but the sign of a cut file."""
+
+    def is_name(line: str) -> bool:
+        return _stem(line) in names or bool(_NAME.fullmatch(line) and not _CLOSING.match(line))
+
+    if text and all(is_name(line) for _, line in text):
+        number, line = text[0]
+        mend = "fetch the file again, or delete that line"
+        raise Damaged(f"line {number}", f"no TLE follows {line[:80]!r}; {mend}")
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\d+", "0", name)
 
 
 def _check(number: int, line: str, which: str) -> None:

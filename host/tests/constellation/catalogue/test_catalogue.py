@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from xml.sax.saxutils import escape
 
 import brahe
@@ -81,6 +81,18 @@ def as_xml(objects, space=""):
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<ndm{space}>\n{body}</ndm>'
 
 
+def as_kvn(objects, **changes):
+    messages = ({"CCSDS_OMM_VERS": "2.0"} | each | changes for each in omms(objects))
+    pairs = (pair for each in messages for pair in each.items())
+    return "".join(f"{key} = {value}\n" for key, value in pairs if value is not None)
+
+
+HEADING = """SB ORBITS @ ALL
+2Line elements, as of 2 June 2026
+1 AAAAAU 00  0  0 BBBBB.BBBBBBBB  .CCCCCCCC  00000-0  00000-0 0  DDDZ
+TO ALL STATIONS
+
+"""
 FORMS = {
     "three lines from Space-Track": lambda objects: as_tle(objects, "0 "),
     "from Windows": lambda objects: "\ufeff" + as_tle(objects[::-1]).replace("\n", "\r\n\r\n"),
@@ -92,9 +104,30 @@ FORMS = {
     ),
     "XML": as_xml,
     "XML with a namespace": lambda objects: as_xml(objects, ' xmlns="urn:ccsds:schema:ndmxml"'),
-    "KVN": lambda objects: "".join(
-        "CCSDS_OMM_VERS = 2.0\n" + "".join(f"{key} = {value}\n" for key, value in each.items())
-        for each in omms(objects)
+    "KVN": as_kvn,
+    "KVN with a heading, comments, tabs and units": lambda objects: (
+        "Elements of the week\n"
+        + re.sub(r"(INCLINATION) = (.*)", r"\t\1\t=\t+\2 [deg]", as_kvn(objects)).replace(
+            "EPOCH = 2", "COMMENT EPOCH = soon, as CCSDS_OMM_VERS = 1.0 had it\nEPOCH = 2"
+        )
+    ),
+    "XML with units": lambda objects: (
+        as_xml(objects)
+        .replace("<MEAN_MOTION>", '<MEAN_MOTION units="REV/DAY">')
+        .replace("<BSTAR>", '<BSTAR units="1/ER">')
+    ),
+    "lower-case conventions": lambda objects: as_kvn(
+        objects, CENTER_NAME="earth", REF_FRAME="teme", TIME_SYSTEM="utc", GM="398600.8"
+    ),
+    "days of the year": lambda objects: re.sub(
+        r"(\d{4}-\d\d-\d\d)(T.*)",
+        lambda found: f"{datetime.fromisoformat(found[1]):%Y-%j}{found[2]}000Z",
+        as_kvn(objects),
+    ),
+    "a bulletin": lambda objects: HEADING + as_tle(objects) + "/EX\n",
+    "two bulletins": lambda objects: (
+        f"{as_tle(objects[:9])}NNNN\n{HEADING}{as_tle(objects[9:])}"
+        "\nEnd of this week's elements.\nQUESTIONS TO THE DESK"
     ),
 }
 
@@ -146,7 +179,48 @@ def test_every_form_gives_the_same_satellites(tmp_path, form):
 
 def test_without_names_satellites_go_by_their_numbers(scenario):
     bare = "\n".join(line for _, lines in SHELL for line in lines)
-    assert settle(scenario(bare))[0].node_names[-2:] == ["121", "100001"]
+    for text in (bare, f"{HEADING}{bare}\nEND"):
+        names = settle(scenario(text))[0].node_names
+        assert (names[0], *names[-2:]) == ("100", "121", "100001")
+
+
+@pytest.mark.parametrize("system", ["TAI", "GPS", "TT"])
+@pytest.mark.parametrize(
+    "utc", ["2026-05-30T06:00:00", "2016-12-31T23:59:50", "2017-01-01T00:00:05"]
+)
+def test_another_time_system_gives_the_epoch_that_brahe_does(tmp_path, system, utc):
+    expected = datetime.fromisoformat(f"{utc}Z")
+    when = brahe.Epoch.from_datetime(*expected.timetuple()[:6], 0.0, brahe.TimeSystem.UTC)
+    *fields, second, nanos = when.to_datetime_as_time_system(getattr(brahe.TimeSystem, system))
+    there = datetime(*fields) + timedelta(seconds=second + nanos / 1e9)
+    (tmp_path / "file").write_text(as_kvn(SHELL[:1], TIME_SYSTEM=system, EPOCH=there.isoformat()))
+    assert read_catalogue(tmp_path / "file")[0][0].epoch == expected
+
+
+@pytest.mark.parametrize(
+    ("written", "expected"),
+    [
+        ("2024-366T01:02:03", "2024-12-31T01:02:03Z"),
+        ("2016-12-31T23:59:60.5Z", "2016-12-31T23:59:59.5Z"),
+        ("2026-05-30 08:00:00+02:00", "2026-05-30T06:00:00Z"),
+        ("2026-05-30 06:00:00 UTC", "2026-05-30T06:00:00Z"),
+    ],
+)
+def test_each_spelling_of_an_epoch(tmp_path, written, expected):
+    (tmp_path / "file").write_text(as_kvn(SHELL[:1], EPOCH=written, REF_FRAME_EPOCH=written))
+    assert read_catalogue(tmp_path / "file")[0][0].epoch == datetime.fromisoformat(expected)
+
+
+@pytest.mark.parametrize(("epoch", "day"), [("05-21", 140), ("05-27", 150), (None, 160)])
+def test_of_a_history_it_takes_the_set_nearest_the_epoch(scenario, epoch, day):
+    # A day of this mean motion is no whole number of turns, so each set puts it elsewhere.
+    history = {each: ("BIRD", tle(100, day=each)) for each in (150, 160, 140)}
+    settings = {"orbit__epoch": f"2026-{epoch}"} if epoch else {}
+    (whole, notes), (alone, _) = (
+        settle(scenario(as_tle(each), **settings)) for each in (history.values(), [history[day]])
+    )
+    assert notes["catalogue"]["left"]["duplicate"] == 2
+    assert (whole.constellation.members.states == alone.constellation.members.states).all()
 
 
 def brahe_positions(lines, epoch):
@@ -249,10 +323,38 @@ def edited(row, change):
         (edited(4, lambda line: ["BIRD\x1b[2J"]), "line 4: the name .* not plain text"),
         (edited(84, lambda line: []), "line 83: the file ends"),
         (as_tle(OBJECTS) + "CUT-OFF", "line 85: no TLE follows 'CUT-OFF'"),
+        (as_tle(OBJECTS) + "1 001", "line 85: .* TLE's line 1"),
+        (as_tle([("Bird 1", SHELL[0][1])]) + "Bird 2\n", "line 4: no TLE follows 'Bird 2'"),
+        (edited(4, lambda line: ["LOST", line]), "line 4: no TLE follows 'LOST'"),
+        (edited(5, lambda line: [line[:62] + "4" + line[63:68]]), "line 4: .* SGP4-XP"),
+        *(
+            (as_kvn(SHELL, **{key: value}), f"OMM 1: {key} {cause}")
+            for key, value, cause in [
+                ("CCSDS_OMM_VERS", "4.0", "is '4.0'"),
+                ("CENTER_NAME", "MARS", "is 'MARS', not EARTH"),
+                ("REF_FRAME", "EME2000", "is 'EME2000', not TEME"),
+                ("REF_FRAME_EPOCH", "2000-001T12:00:00", "is '2000-001.*, not the EPOCH"),
+                ("TIME_SYSTEM", "MET", "is 'MET', not UTC or TAI or GPS or TT"),
+                ("EPOCH", "2026-366T00:00:00", "is '2026-366"),
+                ("EPOCH", "2026-000T00:00:00", "is '2026-000"),
+                ("EPHEMERIS_TYPE", "6", "6 is for special perturbations"),
+                ("BTERM", "0.02 [m**2/kg]", "belongs to SGP4-XP"),
+                ("GM", "42828.4", "is '42828.4'"),
+                ("INCLINATION", "1.05 [rad]", "is .*, not in deg"),
+            ]
+        ),
+        (as_kvn(SHELL, MEAN_MOTION=None, SEMI_MAJOR_AXIS=7006), "OMM 1: SEMI_MAJOR_AXIS stands"),
+        (as_kvn(SHELL, TIME_SYSTEM="TAI", EPOCH="2026-150T06:00:00 UTC"), "OMM 1: .* time in TAI"),
+        (as_kvn(SHELL[:1]) + as_kvn(SHELL[1:], CCSDS_OMM_VERS=None), "OMM 1: .* given twice"),
+        (as_kvn(SHELL[:1], CCSDS_OMM_VERS=None) + as_kvn(SHELL[1:]), "OMM 1: .*VERS is missing"),
+        (as_kvn(SHELL[:1]) + "CCSDS_OEM_VERS = 2.0", "message 2: is a CCSDS OEM"),
+        (as_xml(SHELL).replace("omm>", "opm>"), "message 1: is a CCSDS OPM"),
+        (as_xml(SHELL).replace("<MEAN_MOTION>", '<MEAN_MOTION units="deg/s">'), "OMM 1: .*rev/day"),
+        (as_csv(OBJECTS).replace("TEME", "ITRF"), "line 2: REF_FRAME is 'ITRF'"),
         (as_csv(OBJECTS)[:-40], "line 29: 1. cells under 21 headings"),
         (as_csv(OBJECTS).replace("2026-05-30T06:00:00.000000", "5/30/26 6:00"), "line 2: EPOCH is"),
         (as_csv(OBJECTS).replace("BSTAR", "B"), "line 2: BSTAR is missing"),
-        (as_csv(OBJECTS).replace("SGP4", "DSST"), "line 2: .* for 'DSST'"),
+        (as_csv(OBJECTS).replace("SGP4", "DSST"), "line 2: MEAN_ELEMENT_THEORY is 'DSST'"),
         (json.dumps([omms(SHELL)[0] | {"INCLINATION": np.nan}]), "OMM 1: INCLINATION is 'nan'"),
         (json.dumps(omms(SHELL))[:-9], "line 1: not valid JSON"),
         (as_xml(OBJECTS)[:-9], "line 30: not valid XML"),
