@@ -19,6 +19,7 @@ from satloop.errors import SatloopError
 from satloop.image.compiler import compiler_version
 from satloop.image.folders import board_files
 from satloop.image.profiles import load_profiles
+from satloop.links.ptys import why_no_pty
 
 UDEV_RULE = "60-satloop.rules"
 _OLDEST = {"mpremote": (1, 26), "pyserial": (3, 5)}
@@ -39,9 +40,8 @@ def examine() -> list[Finding]:
         *_packages(),
         _compiler(),
         _profiles(),
-        _unix_port(),
-        _emulator(),
-        check_modem_manager(),
+        *_other_targets(),
+        *([check_modem_manager()] if sys.platform == "linux" else []),
         *map(check_port, ports),
         *([] if ports else [Finding("boards", "note", "none found. Is the cable one for data?")]),
     ]
@@ -49,7 +49,7 @@ def examine() -> list[Finding]:
 
 def _packages() -> Iterator[Finding]:
     for name, oldest in _OLDEST.items():
-        mend = "Run `pip install '{}>={}.{}'`.".format(name, *oldest)
+        mend = 'Run `pip install "{}>={}.{}"`.'.format(name, *oldest)
         try:
             version = metadata.version(name)
         except metadata.PackageNotFoundError:
@@ -73,6 +73,12 @@ def _profiles() -> Finding:
         return Finding("board profiles", "ok", f"{len(load_profiles())} known")
     except SatloopError as error:
         return Finding("board profiles", "fault", str(error))
+
+
+def _other_targets() -> list[Finding]:
+    if reason := why_no_pty("each"):
+        return [Finding("cpython-serial, micropython and the emulated board", "note", reason)]
+    return [_unix_port(), _emulator()]
 
 
 def _unix_port() -> Finding:

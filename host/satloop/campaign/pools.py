@@ -15,6 +15,7 @@ from satloop import cluster
 from satloop.campaign.crew import Crew
 from satloop.campaign.outcome import Outcome
 from satloop.campaign.plan import Plan
+from satloop.deadlines import LOOK_INTERVAL_S
 
 _POLL_S = 0.02
 _RECOUNT_S = 1.0
@@ -37,7 +38,8 @@ def locally(
                 pending.add(threads.submit(crew.attempt, index, record_of(index)))
             if not pending:
                 return
-            done, pending = wait(pending, return_when=FIRST_COMPLETED)
+            # On Windows, Ctrl-C does not interrupt a wait.
+            done, pending = wait(pending, LOOK_INTERVAL_S, FIRST_COMPLETED)
             for future in sorted(done, key=lambda each: each.exception() is not None):
                 yield future.result()
 

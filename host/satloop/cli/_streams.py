@@ -7,6 +7,7 @@ import sys
 from typing import Any, TextIO
 
 _ERRORS = "satloop"
+_NO_READER = [errno.EPIPE, errno.EIO, errno.ECONNRESET] + [errno.EINVAL] * (sys.platform == "win32")
 
 
 class _Unheard(io.FileIO):
@@ -16,7 +17,7 @@ class _Unheard(io.FileIO):
         try:
             return super().write(data)
         except OSError as error:
-            if error.errno not in (errno.EPIPE, errno.EIO, errno.ECONNRESET):
+            if error.errno not in _NO_READER:
                 raise
             return len(data)
 

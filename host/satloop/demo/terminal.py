@@ -5,9 +5,7 @@ import json
 import os
 import select
 import sys
-import termios
 import threading
-import tty
 from concurrent.futures import Future
 from typing import Self
 
@@ -18,7 +16,7 @@ from satloop.demo import screen
 from satloop.demo.commands import Command
 from satloop.demo.director import Answer, Director
 from satloop.demo.keys import Keys
-from satloop.errors import InputError
+from satloop.errors import EquipmentError, InputError
 from satloop.record.terminal import make_console
 
 _REFRESH_S = 0.1
@@ -26,6 +24,8 @@ _EXIT_DEADLINE_S = 5.0
 
 
 def check_terminal() -> None:
+    if not hasattr(os, "tcgetpgrp"):
+        raise EquipmentError("--terminal does not work on Windows; leave it out, and use the page")
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise InputError("--terminal needs a terminal for its keys; over SSH, use `ssh -t`")
 
@@ -39,12 +39,17 @@ class TerminalView:
         self._thread = threading.Thread(target=self._show, daemon=True)
 
     def __enter__(self) -> Self:
+        import termios  # which Windows lacks
+        import tty
+
         self._settings = termios.tcgetattr(sys.stdin)
         tty.setcbreak(sys.stdin)
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        import termios
+
         self._closing.set()
         self._thread.join(_EXIT_DEADLINE_S)
         with contextlib.suppress(termios.error):  # the terminal has hung up

@@ -34,8 +34,8 @@ class Bench:
                 self.boards = [b for b in self.boards if b.name != given.node[0].name] + given.node
             else:
                 self._set_default(given.target)
-        for board in self.boards:
-            check_target(board.target)
+        for target in (self.default, *(board.target for board in self.boards)):
+            check_target(target)
         self.speed = rig.realtime if speed is None else speed
         self._greetings: dict[str, Greeting] = {}
 

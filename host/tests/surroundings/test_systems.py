@@ -4,8 +4,14 @@ import json
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+import serial
+
+from satloop import EquipmentError
+from satloop.boards import doctor
+from satloop.links import ports
 
 ROOT = Path(__file__).parents[3]
 ASCII = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
@@ -26,7 +32,7 @@ print(satloop.__file__)
 
 # pyserial, which has another backend on Windows, and the standard library go on as they are.
 BLOCKED = """
-import builtins, runpy, signal, sys
+import builtins, os, runpy, signal, sys
 real = builtins.__import__
 
 def without_unix(name, importer=None, *rest, **named):
@@ -36,7 +42,7 @@ def without_unix(name, importer=None, *rest, **named):
     return real(name, importer, *rest, **named)
 
 builtins.__import__ = without_unix
-del signal.SIGHUP
+del signal.SIGHUP, os.openpty, os.tcgetpgrp
 runpy.run_module("satloop", run_name="__main__")
 """
 
@@ -110,7 +116,8 @@ def test_a_read_only_install_flies_with_no_writable_home(finish, tmp_path):
 @pytest.fixture
 def without_unix(finish, tmp_path):
     (tmp_path / "blocked.py").write_text(BLOCKED)
-    return lambda words: finish(f"blocked {words}", env=os.environ | {"TMPDIR": str(tmp_path)})
+    variables = os.environ | {"TMPDIR": str(tmp_path)}
+    return lambda words, status=0: finish(f"blocked {words}", status, env=variables)
 
 
 def test_run_needs_none_of_the_modules_that_windows_lacks(without_unix, new_board, tmp_path):
@@ -122,3 +129,52 @@ def test_run_needs_none_of_the_modules_that_windows_lacks(without_unix, new_boar
 @pytest.mark.board
 def test_nor_does_flash(without_unix, board):
     assert "answers on" in without_unix(f"flash {board.port}")
+
+
+@pytest.mark.parametrize(
+    ("command", "named"),
+    [
+        ("run failover --target node2=cpython-serial", "target cpython-serial"),
+        ("solve failover --states states.csv --target micropython", "target micropython"),
+        ("campaign failover --runs 1 --out runs --target stm32-qemu", "target stm32-qemu"),
+        ("demo --terminal", "--terminal"),
+    ],
+)
+def test_what_windows_cannot_do_is_refused_by_name(without_unix, tmp_path, command, named):
+    (tmp_path / "states.csv").write_text("1, 0, 0, 0, 0, 0")
+    said = without_unix(command, status=2)
+    assert f"satloop: {named} " in said and "Windows" in said
+    assert not (tmp_path / "runs").exists()
+
+
+def test_there_pytest_refuses_such_a_target_before_any_test(pytester, monkeypatch):
+    monkeypatch.delattr(os, "openpty")
+    result = pytester.runpytest("--satloop-target=micropython")
+    assert result.ret == pytest.ExitCode.USAGE_ERROR
+    result.stderr.fnmatch_lines(["*target micropython*Windows*"])
+
+
+def test_there_the_doctor_advises_nothing_of_linux(monkeypatch):
+    monkeypatch.delattr(os, "openpty")
+    monkeypatch.setattr(doctor, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(doctor, "connected_ports", list)
+    said = str(doctor.examine())
+    assert "Windows" in said
+    assert not any(word in said for word in ("--install", "ModemManager", "sudo"))
+
+
+@pytest.mark.parametrize(
+    ("error", "cause"),
+    [
+        (PermissionError(13, "Zugriff verweigert", None, 5), "the port is busy"),
+        (FileNotFoundError(2, "Datei nicht gefunden", None, 2), "no such port"),
+    ],
+)
+def test_a_com_port_that_does_not_open_is_told_by_its_cause(monkeypatch, error, cause):
+    def as_pyserial_on_windows(port, *_, **__):
+        raise serial.SerialException(f"could not open port {port!r}: {error!r}")
+
+    monkeypatch.setattr(serial, "serial_for_url", as_pyserial_on_windows)
+    monkeypatch.setattr(ports, "_BUSY_DEADLINE_S", 0)
+    with pytest.raises(EquipmentError, match=f"COM7: {cause}"):
+        ports.open_port("COM7")
