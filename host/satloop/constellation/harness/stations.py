@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from satloop.boards.missing import require_parts
 from satloop.constellation.design.schedule import Schedule
 from satloop.constellation.harness.flight import Flight
 from satloop.constellation.harness.outages import UPLOAD_PERIODS
@@ -64,6 +65,7 @@ class _Station:
         self._comparable_from = 0
         # But for its thrusters, a node remembers nothing older than these.
         self._recent: deque[list[bytes]] = deque(maxlen=self._depth + HOLD_PERIODS + 1)
+        require_parts(link, ["station"], scenario)
         given = {"role": "station", "satellite": self.satellite, "width": width}
         set_up(link, command(0, [[m.CONFIGURE, {**given, "depth": self._depth}]]))
 
