@@ -1,8 +1,6 @@
-"""The closest that any two satellites come, between the steps as well as on them.
+"""The closest that any two of thousands of satellites come, between the steps as well as on them.
 
-Over a leg of half a minute, the cubic through both ends' positions and velocities follows one
-satellite's path relative to a near one to a millimetre. As a Bézier curve it lies within the hull
-of its four control points, which rules out nearly every pair at once.
+A sweep rules out nearly every pair, and `satloop.orbits.approach` measures the few that are left.
 """
 
 from math import sqrt
@@ -10,47 +8,46 @@ from math import sqrt
 import numpy as np
 from numpy.typing import NDArray
 
+from satloop.orbits.approach import Array, control_points, nearest
 from satloop.orbits.compiled import compiled
-
-Array = NDArray[np.float64]
-
-_GOLDEN = (sqrt(5) - 1) / 2
 
 
 def closer_than(
     distance_m: float, before: Array, after: Array, duration_s: float
 ) -> tuple[float, float, int, int] | None:
     """The leg's closest approach, if under `distance_m`: how near, how long into it, and who."""
-    order = np.argsort(before[:, 0] + after[:, 0])
-    least_m, share, s, j = _sweep(before, after, order, duration_s, distance_m)
-    return (least_m, share * duration_s, min(s, j), max(s, j)) if s >= 0 else None
+    points = control_points(before, after, duration_s)
+    pairs = _sweep(points, np.argsort(before[:, 0] + after[:, 0]), distance_m)
+    if not pairs:
+        return None
+    one, other = np.transpose(pairs)
+    distances_m, shares = nearest(points[other] - points[one])
+    best = distances_m.argmin()
+    if distances_m[best] >= distance_m:
+        return None
+    return float(distances_m[best]), float(shares[best]) * duration_s, *pairs[best]
 
 
 @compiled
-def _sweep(
-    before: Array, after: Array, order: NDArray[np.intp], duration_s: float, least_m: float
-) -> tuple[float, float, int, int]:
-    """Each path lies in a ball. `order` sorts their centres along x."""
-    count = len(order)
-    points, centres = np.empty((count, 4, 3)), np.empty((count, 3))
-    radius_m = 0.0
-    for row in range(count):
-        s = order[row]
+def _sweep(points: Array, order: NDArray[np.intp], least_m: float) -> list[tuple[int, int]]:
+    """The pairs that may be the closest, and under `least_m`.
+
+    Each path lies in a ball. `order` sorts their centres along x.
+    """
+    centres, radius_m = np.empty((len(order), 3)), 0.0
+    for row, s in enumerate(order):
         for k in range(3):
-            points[row, 0, k], points[row, 3, k] = before[s, k], after[s, k]
-            points[row, 1, k] = before[s, k] + before[s, 3 + k] * duration_s / 3
-            points[row, 2, k] = after[s, k] - after[s, 3 + k] * duration_s / 3
-            centres[row, k] = (before[s, k] + after[s, k]) / 2
+            centres[row, k] = (points[s, 0, k] + points[s, 3, k]) / 2
         for point in range(4):
             square = 0.0
             for k in range(3):
-                square += (points[row, point, k] - centres[row, k]) ** 2
+                square += (points[s, point, k] - centres[row, k]) ** 2
             radius_m = max(radius_m, sqrt(square))
 
-    when, first, second = 0.0, -1, -1
+    found = []
     relative = np.empty((4, 3))
-    for one in range(count):
-        for other in range(one + 1, count):
+    for one in range(len(order)):
+        for other in range(one + 1, len(order)):
             reach_m = least_m + 2 * radius_m
             dx = centres[other, 0] - centres[one, 0]
             if dx > reach_m:
@@ -58,54 +55,29 @@ def _sweep(
             dy, dz = centres[other, 1] - centres[one, 1], centres[other, 2] - centres[one, 2]
             if dx * dx + dy * dy + dz * dz > reach_m * reach_m:
                 continue
+            s, j = min(order[one], order[other]), max(order[one], order[other])
             for point in range(4):
                 for k in range(3):
-                    relative[point, k] = points[other, point, k] - points[one, point, k]
-            if _lower_bound_m(relative) < least_m:
-                distance_m, share = _nearest(relative)
-                if distance_m < least_m:
-                    least_m, when, first, second = distance_m, share, order[one], order[other]
-    return least_m, when, first, second
+                    relative[point, k] = points[j, point, k] - points[s, point, k]
+            chord_m, stray_m = _chord_and_stray_m(relative)
+            if chord_m - stray_m < least_m:
+                found.append((s, j))
+                least_m = min(least_m, chord_m + stray_m)
+    return found
 
 
 @compiled
-def _lower_bound_m(points: Array) -> float:
-    """The distance to the chord, less the most that the curve can stray from it."""
+def _chord_and_stray_m(points: Array) -> tuple[float, float]:
+    """The distance to the chord, and the most that the curve can stray from it."""
     along = length = 0.0
     for k in range(3):
         along -= points[0, k] * (points[3, k] - points[0, k])
         length += (points[3, k] - points[0, k]) ** 2
     share = min(max(along / length, 0.0), 1.0) if length else 0.0
-    nearest = early = late = 0.0
+    square = early = late = 0.0
     for k in range(3):
         chord = points[3, k] - points[0, k]
-        nearest += (points[0, k] + share * chord) ** 2
+        square += (points[0, k] + share * chord) ** 2
         early += (points[1, k] - points[0, k] - chord / 3) ** 2
         late += (points[2, k] - points[3, k] + chord / 3) ** 2
-    return sqrt(nearest) - sqrt(max(early, late))
-
-
-@compiled
-def _distance_m(points: Array, share: float) -> float:
-    rest, square = 1 - share, 0.0
-    for k in range(3):
-        ends = rest**3 * points[0, k] + share**3 * points[3, k]
-        square += (ends + 3 * rest * share * (rest * points[1, k] + share * points[2, k])) ** 2
-    return sqrt(square)
-
-
-@compiled
-def _nearest(points: Array) -> tuple[float, float]:
-    """A golden-section search, and the two ends: a leg is too short for two minima inside it."""
-    low, high = 0.0, 1.0
-    for _ in range(45):
-        left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-        if _distance_m(points, left) < _distance_m(points, right):
-            high = right
-        else:
-            low = left
-    least_m = _distance_m(points, low)
-    for end in (0.0, 1.0):
-        if _distance_m(points, end) <= least_m:
-            least_m, low = _distance_m(points, end), end
-    return least_m, low
+    return sqrt(square), sqrt(max(early, late))
