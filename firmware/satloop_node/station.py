@@ -30,6 +30,36 @@ def _finite(values: "tuple[float, ...] | list[float]") -> bool:
     return abs(sum(values)) < 1e30
 
 
+# The two rules of the thruster watch, for one axis. The host applies them to whole arrays, with
+# numpy's `where`, for the satellites that it flies itself. So they use & and |, and never branch.
+
+
+def judge(
+    where: "Any", felt: "Any", expected: "Any", besides: "Any", doubts: "Any", lost: "Any"
+) -> "tuple[Any, Any, Any]":
+    """The last three after a period. `besides` is what the last test felt beside the thrust."""
+    tried = expected != 0
+    failed = tried & ((felt - besides) * expected <= 0.5 * expected * expected)
+    tested = failed | (tried & (doubts > 0))
+    more = where(doubts < SURE, doubts + 1, SURE)
+    doubts = where(tested, where(failed, more, (doubts - 1) * lost), doubts)
+    return where(tested, felt - expected, besides), doubts, (doubts == SURE) | (lost & (doubts > 0))
+
+
+def pulse(
+    where: "Any", thrust_n: "Any", expected: "Any", doubts: "Any", mass_kg: "Any", limit_n: float
+) -> "tuple[Any, Any]":
+    """The thrust, or a pulse if in doubt, and what to expect of it: 0 if too faint to tell."""
+    pulse_n = where(PULSE_MPS2 * mass_kg < limit_n, PULSE_MPS2 * mass_kg, limit_n)
+    thrust_n = where(doubts > 0, where(expected > 0, -pulse_n, pulse_n), thrust_n)
+    telling = (abs(thrust_n) >= pulse_n / 2) & (abs(thrust_n) >= FAINT_MPS2 * mass_kg)
+    return thrust_n, where(telling, thrust_n / mass_kg, 0.0)
+
+
+def _where(condition: bool, one: float, other: float) -> float:
+    return one if condition else other
+
+
 class ThrusterWatch:
     """Finds out, axis by axis, whether thrust does anything.
 
@@ -43,33 +73,25 @@ class ThrusterWatch:
         self._expected, self._besides = list(memory[:3]), list(memory[3:])
 
     def feel(self, felt: "tuple[float, ...]") -> None:
+        before, self._lost = self._lost, 0
         for axis, expected in enumerate(self._expected):
-            if not expected:
-                continue
-            doubts, bit = self._doubts[axis], 1 << axis
-            if (felt[axis] - self._besides[axis]) / expected <= 0.5:
-                doubts = min(doubts + 1, SURE)
-            elif doubts:
-                doubts = doubts - 1 if self._lost & bit else 0
-            else:
-                continue
-            self._doubts[axis], self._besides[axis] = doubts, felt[axis] - expected
-            if doubts == SURE:
-                self._lost, self._quiet = self._lost | bit, 1
-            elif not doubts:
-                self._lost &= ~bit
+            memory = self._besides[axis], self._doubts[axis], before >> axis & 1
+            self._besides[axis], self._doubts[axis], lost = judge(
+                _where, felt[axis], expected, *memory
+            )
+            self._lost |= lost << axis
+        if self._lost:
+            self._quiet = 1
 
     def in_place(self) -> None:
         self._quiet = 1 if self._lost else 0
 
     def test(self, thrust_n: "list[float]", mass_kg: float, limit_n: float) -> None:
         """Put a pulse in `thrust_n` on each axis that is in doubt."""
-        pulse_n = min(PULSE_MPS2 * mass_kg, limit_n)
-        for axis in range(3):
-            if self._doubts[axis]:
-                thrust_n[axis] = -pulse_n if self._expected[axis] > 0 else pulse_n
-            telling = abs(thrust_n[axis]) >= max(pulse_n / 2, FAINT_MPS2 * mass_kg)
-            self._expected[axis] = thrust_n[axis] / mass_kg if telling else 0.0
+        for axis, expected in enumerate(self._expected):
+            thrust_n[axis], self._expected[axis] = pulse(
+                _where, thrust_n[axis], expected, self._doubts[axis], mass_kg, limit_n
+            )
 
     def report(self) -> "Message":
         memory = vector(self._expected + self._besides)

@@ -1,6 +1,6 @@
 """How each satellite finds out that its thrust does nothing, for the whole shell at once.
 
-`satloop_node.station.ThrusterWatch` is the same for one satellite, and explains it.
+The rules are the firmware's own, which `satloop_node.station.ThrusterWatch` explains.
 """
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from satloop.constellation.harness.feedback import Feedback
 from satloop.constellation.physics.shell import Shell
-from satloop_node.station import BACK_IN_PLACE, FAINT_MPS2, PULSE_MPS2, SURE
+from satloop_node.station import BACK_IN_PLACE, judge, pulse
 
 Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -37,16 +37,11 @@ class ThrusterWatches:
         self.besides_mps2 = np.zeros((satellites, 3))
 
     def feel(self, felt: Array, alive: Flags) -> None:
-        expected = self.expected_mps2
-        tried = (expected != 0) & alive[:, None]
-        failed = tried & ((felt - self.besides_mps2) * expected <= 0.5 * expected**2)
-        at = np.nonzero(failed | (tried & (self.doubts > 0)))
-        self.besides_mps2[at] = felt[at] - expected[at]
-        doubts = self.doubts[at]
-        doubts = np.where(failed[at], np.minimum(doubts + 1, SURE), (doubts - 1) * self.lost[at])
-        self.doubts[at] = doubts
-        self.lost[at] = (doubts == SURE) | (self.lost[at] & (doubts > 0))
-        self.quiet[at[0][self.lost[at]]] = True
+        expected = self.expected_mps2 * alive[:, None]
+        self.besides_mps2, self.doubts, self.lost = judge(
+            np.where, felt, expected, self.besides_mps2, self.doubts, self.lost
+        )
+        self.quiet |= self.lost.any(axis=1)
 
     def look_round(self, feedback: Feedback, state: Array, alive: Flags) -> None:
         """Those that have recovered speak again once they are in place among their neighbours."""
@@ -57,10 +52,8 @@ class ThrusterWatches:
 
     def test(self, thrust_n: Array, mass_kg: Array, limit_n: float, alive: Flags) -> Array:
         """`thrust_n`, with a pulse on each axis that is in doubt."""
-        pulse_n = np.minimum(PULSE_MPS2 * mass_kg, limit_n)
-        reverse_n = np.where(self.expected_mps2 > 0, -pulse_n, pulse_n)
-        thrust_n = np.where(self.doubts > 0, reverse_n, thrust_n)
-        least_n = np.maximum(pulse_n / 2, FAINT_MPS2 * mass_kg)
-        telling = thrust_n / mass_kg * (abs(thrust_n) >= least_n)
-        np.copyto(self.expected_mps2, telling, where=alive[:, None])
-        return thrust_n
+        tested_n, expected = pulse(
+            np.where, thrust_n, self.expected_mps2, self.doubts, mass_kg, limit_n
+        )
+        np.copyto(self.expected_mps2, expected, where=alive[:, None])
+        return np.asarray(tested_n)
