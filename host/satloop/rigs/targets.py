@@ -20,6 +20,7 @@ from satloop.errors import EquipmentError, InputError
 from satloop.files.sections import suggest
 from satloop.image.folders import making, scratch_folder
 from satloop.image.modules import stamped_source
+from satloop.image.names import readable
 from satloop.links import keyed
 from satloop.links.lines import ChildLine, InProcessLine, Line, PortLine
 from satloop.links.link import CONNECT_DEADLINE_S, Link
@@ -123,7 +124,8 @@ def open_links(
 ) -> list[Link]:
     """Connect to each node. If one fails, all are released."""
     links = [
-        Link(place.name, place.target, _line(place, rules, count_instructions)) for place in places
+        Link(place.name, place.target, _line(place, rules, count_instructions), readable)
+        for place in places
     ]
     _check_ports_differ(places)
     with contextlib.ExitStack() as release:
