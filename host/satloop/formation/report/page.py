@@ -32,7 +32,7 @@ def write_report(folder: Path) -> Path:
     scenario = stored_formation(record.header["scenario"], str(record.path))
     run = RunSeries(record, scenario, _periods_flown(record, scenario))
     history, summary = History(run), run.summary or {}
-    verdict = f"Unfinished: the run was interrupted at {seconds(run.end_s)} s."
+    verdict = f"Unfinished: the record ends at {seconds(run.end_s)} s."
     if summary:
         verdict = with_first_failure(prose.verdict(summary), history.violations)
     judged = history.violations if summary else None
@@ -73,7 +73,7 @@ def _setting(record: Record, scenario: FormationScenario) -> str:
     targets = sorted({node["target"] for node in record.header["nodes"].values()})
     return (
         f"Seed {scenario.seed}, {f'real time × {speed:g}' if speed else 'lockstep'}, "
-        f"{scenario.orbit.model} orbits of {scenario.orbit.period_s:,.0f} s, "
+        f"the {scenario.orbit.model} truth, {scenario.orbit.period_s:,.0f} s an orbit, "
         f"{scenario.radio.loss:.0%} {scenario.radio.loss_model} loss, "
         f"nodes on {', '.join(targets)}."
     )
