@@ -40,7 +40,7 @@ def test_a_node_answers_each_golden_frame_with_the_next(frames, target, request)
             wire, payload = next_frame(link.line, golden["name"] == "greeting")
             assert payload[:HEADER_BYTES].hex() == golden["payload"][: 2 * HEADER_BYTES]
             if golden["name"] == "greeting":  # each node says its own things
-                facts = cbor2.loads(payload[HEADER_BYTES:])[: len(golden["value"])]
+                facts = cbor2.loads(payload[HEADER_BYTES:])
                 assert list(map(type, facts)) == list(map(type, golden["value"]))
             elif golden["name"] == "reply" and not target.startswith("cpython"):
                 reply = cbor2.loads(payload[HEADER_BYTES:])
