@@ -9,6 +9,7 @@ Windows, about 2 GB with its packages, for the next time. The checkout is instal
 import json
 import math
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -142,6 +143,8 @@ def chaos_with_a_hung_worker(system: System) -> Any:
     summary = system.summary("chaos")
     assert [each["violations"][0]["check"] for each in summary["failures"]] == ["hang"]
     wait_until(lambda: not system.workers(), 10)
+    for failure in summary["failures"]:  # each system has its own slash
+        failure["command"] = shlex.split(failure["command"].replace("\\", "/"))
     return summary
 
 
