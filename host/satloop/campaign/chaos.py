@@ -10,7 +10,7 @@ from satloop.campaign.healing import calm_periods, with_calm
 from satloop.formation.spec.faults import KINDS
 from satloop.formation.spec.loading import load_formation
 from satloop.formation.spec.scenario import FormationScenario
-from satloop.formation.spec.user_modules import law_of
+from satloop.formation.spec.user_modules import Sources, law_of
 
 _SHORTEST_STORM_PERIODS = 80
 # What can move a satellite is brief, so that the formation stays within radio range.
@@ -32,6 +32,7 @@ def with_chaos(
     pinned: Collection[str] = (),
     edition: int = 3,
     kinds: Sequence[str] = (),
+    sources: Sources = None,
 ) -> FormationScenario:
     """The scenario with drawn faults and settings, and with what it can still be expected to do.
 
@@ -42,7 +43,7 @@ def with_chaos(
     draws = random.Random(f"chaos {scenario.seed}")
     changes = unpinned(_settings(draws, scenario.control.period_s), pinned)
     own = [fault.model_dump(exclude_none=True) for fault in scenario.fault]
-    guarded = law_of(scenario).guarded if edition > 2 else _was_guarded(scenario)
+    guarded = law_of(scenario, sources).guarded if edition > 2 else _was_guarded(scenario)
     storm = _Storm(scenario, periods - calm_periods(scenario), draws, edition, guarded)
     changes["fault"] = own + storm.faults(_RELEASED_KINDS.get(edition) or kinds or [*KINDS])
     if periods > scenario.periods:

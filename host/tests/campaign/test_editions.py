@@ -47,10 +47,8 @@ def test_a_campaign_draws_only_the_kinds_that_it_stored():
         ({"control.rules": "law_rules"}, False),
     ],
 )
-def test_wrong_plans_last_long_only_under_a_guard(settings, guarded, tmp_path, monkeypatch):
-    (tmp_path / "bid_rules.py").write_text("def bid(offer): ...")
-    (tmp_path / "law_rules.py").write_text("def plan(task): ...")
-    monkeypatch.chdir(tmp_path)
-    drawn = storms(settings, kinds=["wrong-plans"])
+def test_wrong_plans_last_long_only_under_a_guard(settings, guarded):
+    sources = {"bid_rules": "def bid(offer): ...", "law_rules": "def plan(task): ..."}
+    drawn = storms(settings, kinds=["wrong-plans"], sources=sources)
     longest_s = max(fault.duration_s or 1e9 for each in drawn for fault in each.fault[1:])
     assert (longest_s > 12 * 6) == guarded

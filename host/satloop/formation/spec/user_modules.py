@@ -1,6 +1,7 @@
 """The user's modules that a scenario names: beside its file, or in the working folder."""
 
 import symtable
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ from satloop.files import read_text
 from satloop.files.scenarios import folder_of
 from satloop.formation.spec.laws import Law
 from satloop.formation.spec.scenario import FormationScenario
+
+Sources = Mapping[str, str] | None  # by name. They stand for files that may be out of reach.
 
 
 class Module(NamedTuple):
@@ -21,21 +24,21 @@ class Module(NamedTuple):
         return bool({"Law", "plan"} & self.names)
 
 
-def rules_of(scenario: FormationScenario) -> Module | None:
+def rules_of(scenario: FormationScenario, sources: Sources = None) -> Module | None:
     if scenario.control.rules is None:
         return None
-    module = _find(scenario, "control.rules", scenario.control.rules)
+    module = _find(scenario, "control.rules", scenario.control.rules, sources)
     # A node falls back on its own rules, so a misspelt name would go unnoticed.
     if not (module.has_law or "bid" in module.names):
         raise InputError(f"{module.path}: defines neither `bid` nor `plan` nor `Law`; write one")
     return module
 
 
-def law_of(scenario: FormationScenario) -> Law:
+def law_of(scenario: FormationScenario, sources: Sources = None) -> Law:
     """The law that flies. A user's need not follow our gains, so it is guarded only if asked."""
     law, guard = scenario.control.built_in_law, scenario.control.guard
     if guard is None:
-        rules = rules_of(scenario)
+        rules = rules_of(scenario, sources)
         guard = law.guarded and not (rules and rules.has_law)
     return law._replace(guarded=guard)
 
@@ -54,11 +57,12 @@ def modules_of(scenario: FormationScenario) -> list[Module]:
     return [each for each in (rules_of(scenario), truth_module(scenario)) if each]
 
 
-def _find(scenario: FormationScenario, key: str, name: str) -> Module:
+def _find(scenario: FormationScenario, key: str, name: str, sources: Sources = None) -> Module:
+    given = (sources or {}).get(name)
     for folder in (folder_of(scenario), Path()):
         path = (folder / f"{name}.py").absolute()
-        if path.is_file():
-            source = read_text(path, 2**20)
+        if given is not None or path.is_file():
+            source = read_text(path, 2**20) if given is None else given
             try:
                 symbols = symtable.symtable(source, str(path), "exec").get_symbols()
             except SyntaxError as error:
