@@ -27,12 +27,13 @@ STARVATION = (
     "--set control.margin=20 --sweep radio.loss=0,0.1,0.2,0.3,0.4,0.5,0.6,0.7,0.8,0.9 "
     "--sweep control.horizon=fixed,adaptive --sweep control.detection=buffer,beacon"
 )
+DISPERSED = Path(__file__).parent.parent / "examples" / "dispersed.toml"
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "starvation.png"
 
 
-def campaign(options: str, out: Path) -> dict[str, Any]:
+def campaign(options: str, out: Path, scenario: str = "failover") -> dict[str, Any]:
     """Runs the command. Returns its summary, with its whole time and its processes' peaks."""
-    command = [sys.executable, "-m", "satloop", "campaign", "failover", "--out", str(out)]
+    command = [sys.executable, "-m", "satloop", "campaign", scenario, "--out", str(out)]
     started, cpu_s = time.perf_counter(), children_cpu_s()
     peak_mib = {"campaign": 0.0, "worker": 0.0}
     with psutil.Popen(command + options.split(), stdout=subprocess.DEVNULL) as process:
@@ -77,11 +78,14 @@ def speed(scratch: Path) -> bool:
 
 
 def memory(scratch: Path) -> bool:
-    """Short runs, each with its handover: what could pile up does so once a run."""
-    short = "--set duration_s=120 --set fault.0.at_s=6 --set expect={} --jobs 1"
-    few, many, peaks, passed = RUNS // 2, 10 * RUNS, [], True
+    """Short runs, each with its draws and its handover: what could pile up does so once a run."""
+    short = (
+        "--set duration_s=72 --set control.detection=beacon --set radio.loss=0 --set expect={} "
+        "--set dispersion.2.uniform=[3,12] --set orbit.model=hcw --jobs 1"
+    )
+    few, many, peaks, passed = 300, 3000, [], True
     for runs in (few, many):
-        found = campaign(f"--runs {runs} {short}", scratch / f"runs-{runs}")
+        found = campaign(f"--runs {runs} {short}", scratch / f"runs-{runs}", str(DISPERSED))
         peaks.append(found["peak_mib"])
         passed &= found["passed"] and all(peaks[-1].values())  # a peak of 0 was never measured
         print(f"{runs} runs:", ", ".join(f"{k} {mib:.0f} MiB" for k, mib in peaks[-1].items()))
@@ -107,7 +111,7 @@ def starvation(scratch: Path) -> bool:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 860, "height": 600})
         page.goto((scratch / "curve" / "report.html").as_uri())
-        page.locator("h2:has-text('Empty periods') ~ .figure").screenshot(path=PICTURE)
+        page.locator("h2:has-text('Sweep: empty periods') ~ .figure").screenshot(path=PICTURE)
     return bool(summary["passed"])
 
 

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from satloop.campaign import healing
-from satloop.campaign.outcome import HANG, Outcome, Verdict
+from satloop.campaign.outcome import HANG, REFUSED, Outcome, Verdict
 from satloop.campaign.plan import Plan
 from satloop.campaign.shrink import shrink
 from satloop.campaign.trial import Trial
+from satloop.errors import InputError
 from satloop.formation.spec.scenario import FormationScenario
 
 
@@ -21,14 +22,27 @@ def attempt(
         rig = plan.rig.model_copy(update={"realtime": None})
         return fly(Trial(scenario, rig, plan.modules, until_check=until_check))
 
-    started = time.perf_counter()
-    scenario = plan.run_scenario(index)
-    verdict = fly(Trial(scenario, plan.rig, plan.modules, record))
-    wall_s = round(time.perf_counter() - started, 3)
-    own = plan.calm_scenario(index).expect if plan.chaos else None
-    shrunk = None
+    started, draws = time.perf_counter(), plan.draws(index)
+
+    def outcome_of(verdict: Verdict) -> Outcome:
+        return Outcome(
+            index=index,
+            wall_s=round(time.perf_counter() - started, 3),
+            draws=draws.values or None,
+            redrawn=draws.redrawn or None,
+            firmware=plan.firmware(),
+            **dict(verdict),
+        )
+
+    try:
+        scenario = plan.run_scenario(index, draws.values)
+    except InputError as error:
+        return outcome_of(Verdict.refused(error))
+    outcome = outcome_of(fly(Trial(scenario, plan.rig, plan.modules, record)))
+    own = plan.calm_scenario(index, draws.values).expect if plan.chaos else None
     # Each try at a hang would cost the whole timeout.
-    if plan.shrink and verdict.violations and verdict.violations[0].check != HANG:
-        shrunk = shrink(scenario, verdict.violations[0], fly_in_lockstep, own, plan.formations)
-    eased = healing.eased(scenario, own) if own else None
-    return Outcome(index=index, wall_s=wall_s, shrunk=shrunk, eased=eased, **dict(verdict))
+    if plan.shrink and outcome.violations and outcome.violations[0].check not in (HANG, REFUSED):
+        first = outcome.violations[0]
+        outcome.shrunk = shrink(scenario, first, fly_in_lockstep, own, plan.formations)
+    outcome.eased = healing.eased(scenario, own) if own else None
+    return outcome

@@ -20,10 +20,13 @@ from satloop.record.folder import check_format
 
 PLAN = "campaign.json"
 RUNS = "runs.jsonl"
+MENDS = (
+    "undo the change and resume, name a new folder with --out, "
+    "or give --merge to put the runs of both into one verdict"
+)
 
 _MAX_LINE_BYTES = 2**24
 _DIFFERENCES = {
-    "version": "version of satloop",
     "scenario": "scenario, settings or first seed",
     "runs": "number of runs",
     "chaos": "--chaos",
@@ -31,7 +34,6 @@ _DIFFERENCES = {
     "pinned": "--set",
     "shrink": "--no-shrink",
     "rig": "targets",
-    "modules": "modules of yours",
 }
 
 
@@ -44,22 +46,31 @@ class Journal:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.plan = _read_plan(folder / PLAN)
+        self.plan = read_plan(folder)
         self.finished = 0
+        self.firmwares: set[str] = set()  # the digests of those that have flown its runs
         self._offsets = array.array("q", [-1]) * self.plan.total
         self._end = 0  # of the last whole line
         self._held = contextlib.ExitStack()
         self._scan()
 
     @classmethod
-    def claim(cls, folder: Path, plan: Plan) -> Self:
-        """Begin that campaign in the folder, or resume it there. `close` lets go of the folder."""
+    def claim(cls, folder: Path, plan: Plan, merge: bool = False) -> Self:
+        """Begin that campaign in the folder, or resume it there. `close` lets go of the folder.
+
+        With `merge` it resumes also with other firmware, or other modules of the user's.
+        """
         with _lock(folder) as held:
             if not holds_campaign(folder):
                 check_folder(folder)
-                write_atomically(folder / PLAN, plan.model_dump_json(indent=2, exclude_none=True))
+                _write_plan(folder, plan)
             journal = cls(folder)
             journal._check_resumes(plan)
+            if journal.finished and not merge:
+                journal._check_firmware(plan)
+            if plan.modules != journal.plan.modules:
+                _write_plan(folder, plan)
+            journal.plan = plan
             journal._held = held.pop_all()
         return journal
 
@@ -91,10 +102,19 @@ class Journal:
                         file.seek(offset)
                         yield Outcome.model_validate_json(file.readline())
 
+    def outcome(self, index: int) -> Outcome | None:
+        if self._offsets[index] < 0:
+            return None
+        with (self.folder / RUNS).open("rb") as file:
+            file.seek(self._offsets[index])
+            return Outcome.model_validate_json(file.readline())
+
     def _note(self, outcome: Outcome, line: bytes) -> None:
         self.finished += self._offsets[outcome.index] < 0
         self._offsets[outcome.index] = self._end
         self._end += len(line)
+        if outcome.firmware:
+            self.firmwares.add(outcome.firmware)
 
     def _scan(self) -> None:
         path, number = self.folder / RUNS, 0
@@ -114,7 +134,7 @@ class Journal:
             ) from None
 
     def _check_resumes(self, plan: Plan) -> None:
-        ours, theirs = (p.model_dump(mode="json") for p in (plan.resuming(self.plan), self.plan))
+        ours, theirs = (p.model_dump(mode="json", exclude={"modules"}) for p in (plan, self.plan))
         # As text, since the order of a sweep's keys counts.
         changed = [key for key in ours if json.dumps(ours[key]) != json.dumps(theirs[key])]
         if changed:
@@ -129,8 +149,22 @@ class Journal:
                 "name a new folder with --out to fly it again"
             )
 
+    def _check_firmware(self, plan: Plan) -> None:
+        modules, before = plan.modules, self.plan.modules
+        edited = [f"{n}.py" for n in sorted({*modules, *before}) if modules.get(n) != before.get(n)]
+        if edited or (self.firmwares and plan.firmware() not in self.firmwares):
+            raise InputError(
+                f"{self.folder}: {edited[0] if edited else 'the firmware'} has changed since this "
+                f"campaign flew its first {self.finished:,} of {plan.total:,} runs; {MENDS}"
+            )
 
-def _read_plan(path: Path) -> Plan:
+
+def _write_plan(folder: Path, plan: Plan) -> None:
+    write_atomically(folder / PLAN, plan.model_dump_json(indent=2, exclude_none=True))
+
+
+def read_plan(folder: Path) -> Plan:
+    path = folder / PLAN
     text = read_text(path, 2**26)
     try:
         check_format(path, dict(json.loads(text)).get("format"), PLAN_FORMAT)

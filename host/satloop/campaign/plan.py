@@ -1,21 +1,28 @@
 """What a campaign flies. Each of its runs follows from the plan and the run's index alone."""
 
+import contextlib
+import hashlib
 import itertools
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, model_validator
 
+import satloop_node
+import satloop_protocol
 from satloop.campaign.chaos import with_chaos
 from satloop.campaign.formations import TABLES, with_formation
 from satloop.errors import InputError
 from satloop.files.names import as_text
 from satloop.files.overrides import parse_value
-from satloop.files.scenarios import to_document
+from satloop.files.scenarios import draft_of, folder_of, read_draft, to_document
 from satloop.formation.design import provisioning
 from satloop.formation.spec import released
+from satloop.formation.spec.draws import Dispersed, Draws
 from satloop.formation.spec.loading import load_formation
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.formation.spec.user_modules import modules_of
@@ -24,10 +31,39 @@ from satloop.rigs.targets import BUILT_IN_TARGETS, check_target
 from satloop_node import __version__
 
 Sweep = Mapping[str, Sequence[Any]] | Iterable[str]
+Values = Mapping[str, float] | None
 
 PLAN_FORMAT = 1
 _MAX_RUNS = 10_000_000
 _MAX_POINTS = 1000
+
+
+class BuiltIn(BaseModel):
+    """What a command said of a built-in scenario, which a later satloop may have changed."""
+
+    name: str
+    settings: dict[str, Any]
+
+    def gave(self, begun: "Plan", today: FormationScenario) -> bool:
+        """Whether these words gave that plan its scenario. They now give `today`."""
+        if begun.built_in:
+            return begun.built_in == self
+        # The first two releases kept no words. Since then, built-ins have only been added to.
+        stored = to_document(begun.scenario)
+        try:
+            unchanged = to_document(load_formation(begun.scenario, self.settings)) == stored
+        except InputError:
+            return False
+        return unchanged and _extends(to_document(today), stored)
+
+
+def _extends(new: Any, old: Any, key: str = "") -> bool:
+    """Whether it has at most gained keys, and satellites with their nodes and wires."""
+    if isinstance(new, dict) and isinstance(old, dict) and old:  # only `--set` empties a table
+        return all(_extends(new.get(each), old[each], each) for each in old)
+    if key in ("satellite", "node", "wire") and isinstance(old, list):
+        new = new[: len(old)]
+    return bool(new == old)
 
 
 class Plan(BaseModel):
@@ -45,6 +81,7 @@ class Plan(BaseModel):
     rig: Rig
     # The source of each of the user's, which a cluster's workers cannot read.
     modules: dict[Annotated[str, Field(pattern=r"^\w+$")], str] = {}
+    built_in: BuiltIn | None = None
     edition: Literal[1, 2] = 1  # 1 is the first release's, which goes on with its law and its draws
 
     @model_validator(mode="before")
@@ -59,11 +96,26 @@ class Plan(BaseModel):
 
     def resuming(self, begun: "Plan") -> Self:
         """This plan, as the satloop that began that one would have made it."""
-        if begun.edition == self.edition:
-            return self
-        scenario = FormationScenario.model_validate(released.as_flown(to_document(self.scenario)))
-        same = {"edition": begun.edition, "version": begun.version}
+        scenario = self.scenario
+        if begun.edition == 1 and self.edition != 1:
+            flown = released.as_flown(to_document(scenario))
+            draft = draft_of(flown, scenario.name, folder=folder_of(scenario))
+            scenario = draft.checked(FormationScenario)
+        if self.built_in and self.built_in.gave(begun, scenario):
+            scenario = begun.scenario
+        same = {key: getattr(begun, key) for key in ("edition", "version", "built_in")}
         return self.model_copy(update={"scenario": scenario, **same})
+
+    def firmware(self) -> str:
+        """A digest of the firmware as it is now on disk, and of the user's modules."""
+        digest = hashlib.sha256(json.dumps(self.modules, sort_keys=True).encode())
+        for package in (satloop_node, satloop_protocol):
+            root = Path(package.__path__[0])
+            for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
+                with contextlib.suppress(OSError):  # such as an editor's lock
+                    source = (root / name).read_bytes().replace(b"\r\n", b"\n")
+                    digest.update(name.encode() + source)
+        return digest.hexdigest()[:12]
 
     @property
     def points(self) -> list[dict[str, Any]]:
@@ -91,21 +143,32 @@ class Plan(BaseModel):
         """Of the run, and of its folder should it fail."""
         return f"seed-{self.seed(index)}" + f"-point-{self.point(index) + 1}" * bool(self.sweep)
 
-    def calm_scenario(self, index: int) -> FormationScenario:
-        settings = self.points[self.point(index)] | {"seed": self.seed(index)}
-        scenario = load_formation(self.scenario, settings)
-        return (
-            with_formation(scenario, [*self.pinned, *self.sweep]) if self.formations else scenario
-        )
+    def point_scenario(self, point: int) -> FormationScenario:
+        """With nothing drawn yet."""
+        return read_draft(self.scenario, self.points[point]).checked(FormationScenario)
 
-    def run_scenario(self, index: int) -> FormationScenario:
-        scenario = self.calm_scenario(index)
-        pinned = [*self.pinned, *self.sweep]
-        return with_chaos(scenario, pinned, self.edition) if self.chaos else scenario
+    def dispersed(self, point: int) -> Dispersed:
+        return Dispersed(self.point_scenario(point))
+
+    def draws(self, index: int) -> Draws:
+        return self.dispersed(self.point(index)).draw(self.seed(index))
+
+    def drawn_scenario(self, index: int, draws: Values = None) -> FormationScenario:
+        """With its dispersions drawn, or given as `draws`. Raises InputError if they clash."""
+        draws = self.draws(index).values if draws is None else draws
+        return self.dispersed(self.point(index)).scenario(draws, self.seed(index))
+
+    def calm_scenario(self, index: int, draws: Values = None) -> FormationScenario:
+        scenario = self.drawn_scenario(index, draws)
+        return with_formation(scenario, self._kept(index)) if self.formations else scenario
+
+    def run_scenario(self, index: int, draws: Values = None) -> FormationScenario:
+        scenario = self.calm_scenario(index, draws)
+        return with_chaos(scenario, self._kept(index), self.edition) if self.chaos else scenario
 
     def with_modules(self) -> Self:
         """With those that any point of the sweep names, as they are now on disk."""
-        scenarios = map(self.calm_scenario, range(self.total // self.runs))
+        scenarios = (self.calm_scenario(point, {}) for point in range(len(self.points)))
         found = {each.path.stem: each.source for one in scenarios for each in modules_of(one)}
         return self.model_copy(update={"modules": found})
 
@@ -113,22 +176,37 @@ class Plan(BaseModel):
         """Refuse now what a run would refuse hours later."""
         if self.scenario.seed + self.runs > 2**63:
             raise InputError(f"--seed {self.scenario.seed}: the last seed would be too large")
-        if self.formations:
-            self._check_formations()
+        for point, settings in enumerate(self.points):
+            load_formation(self.scenario, settings)
+            self._check_swept(point)
+            if self.formations:
+                self._check_formations(point)
         for name in self.scenario.node_names:
             check_target(self.rig.place(name).target)
-        for index in range(self.total // self.runs):
-            scenario = self.calm_scenario(index)
+        for point in range(len(self.points)):
+            scenario = self.calm_scenario(point, {})
             self.rig.check_names(scenario.node_names)
             provisioning.Design(scenario)
 
-    def _check_formations(self) -> None:
+    def _kept(self, index: int) -> list[str]:
+        """The keys that chaos leaves as they are: those that are set, swept or dispersed."""
+        drawn = [each.key for each in self.point_scenario(self.point(index)).dispersion]
+        return [*self.pinned, *self.sweep, *(re.sub(r"\.\d+$", "", key) for key in drawn)]
+
+    def _check_swept(self, point: int) -> None:
+        dispersed = self.dispersed(point)
+        for key in self.sweep:
+            if spread := dispersed.spread_of(key):
+                why = f"is also swept, as {key}, and one would undo the other; leave one out"
+                raise dispersed.refusal(spread.key, why)
+
+    def _check_formations(self, point: int) -> None:
         if self.rig.node or self.on_equipment:
             raise InputError(
                 "--formations draws each run's nodes, so none can have a target of its own; "
                 "give one built-in target for all, such as --target micropython"
             )
-        for key in (*self.pinned, *self.sweep):
+        for key in self._kept(point):
             if (table := key.partition(".")[0]) in TABLES:
                 raise InputError(f"{key}: --formations draws every [[{table}]]; leave one out")
 
@@ -155,9 +233,28 @@ def parse_sweep(sweep: Sweep) -> dict[str, list[Any]]:
         listed = [] if isinstance(values, str) or not isinstance(values, Iterable) else [*values]
         if not listed:
             raise InputError(f"--sweep {key}: give a list of values, such as 0,0.3,0.6")
-        # As campaign.json holds them: numpy's numbers become Python's, and a date its text.
-        axes[key] = json.loads(json.dumps(listed, default=_plain))
+        axes[key] = as_stored(listed)
     return axes
+
+
+def as_stored(value: Any) -> Any:
+    """As campaign.json holds it: numpy's numbers become Python's, and a date its text."""
+    return json.loads(json.dumps(value, default=_plain))
+
+
+def literal(value: Any) -> str:
+    """A stored value as `--set` takes it."""
+    if isinstance(value, str) and value and parse_value(value) == value == value.strip():
+        return value
+    return _toml(value)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{_toml(key)}={_toml(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{','.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _plain(value: Any) -> Any:

@@ -1,41 +1,52 @@
 """report.html of a campaign, from its journal alone."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from satloop.campaign.failures import Failure
 from satloop.campaign.journal import Journal
-from satloop.campaign.plan import Plan, describe
-from satloop.campaign.results import tables
-from satloop.campaign.results.tally import DISTRIBUTIONS, Tally
+from satloop.campaign.plan import Plan, literal, run_title
+from satloop.campaign.results import figures, tables
+from satloop.campaign.results.columns import rounded
+from satloop.campaign.results.envelope import Envelope
+from satloop.campaign.results.failures import command_of, first_failures
+from satloop.campaign.results.probability import CONFIDENCE
+from satloop.campaign.results.tables import Summary
+from satloop.campaign.results.tally import Tally
+from satloop.formation.spec.numbers import written_at
 from satloop.record import REPORT
-from satloop.record.page import COLOURS, DASHES, Section, label, write_page
+from satloop.record.page import Section, write_page
 
-Figure = dict[str, Any]
-
-_MAX_FAILURES = 50
-_BINS = 40
-_SYMBOLS = ("circle-open", "x-thin-open", "square-open", "cross-thin-open")  # seen where they meet
-_LOGARITHMIC = ("handover_periods", "final_error_m")
+_MAX_FAILURES = 20
+_MAX_COLUMNS = 40  # of figures, and of draws, in the table of runs
+_MAX_CELLS = 1_000_000
 _NOTES = {
     "handover_periods": "From detection until the actuator accepts the winner's first plan.",
     "min_buffer": "The fewest inputs that any actuator had left.",
     "final_error_m": "Of the satellite that ends furthest from its reference.",
+    "peak_error_m": "The furthest that any satellite was from its reference.",
+    "closest_approach_m": "The least distance between any two satellites.",
+    "passive_approach_m": "How near two satellites would have come, had both lost all thrust.",
     "delta_v_mps": "Delta-v, summed over the satellites.",
     "starved_share": "A run is starved if some actuator had an empty buffer for a period.",
     "empty_periods": "Summed over the satellites.",
     "false_alarms": "Auctions that were needless, as the controller was alive.",
+}
+_NOTES["longest_handover_periods"] = _NOTES["handover_periods"]
+_LIMITS = {
+    "final_error_m": ("expect.final_error_m",),
+    "peak_error_m": ("expect.peak_error_m",),
+    "closest_approach_m": ("safety.keep_out_m", "expect.separation_m"),
+    "passive_approach_m": ("safety.keep_out_m",),
+    "min_buffer": ("expect.min_buffer",),
 }
 
 
 def write_report(journal: Journal, tally: Tally | None = None) -> Path:
     """An unfinished campaign gives a report of the runs that it has."""
     plan, tally = journal.plan, tally or Tally(journal)
-    summary = tally.summary()
+    summary, folder = tally.summary(), journal.folder.absolute()
     finished = journal.finished == plan.total
     verdict = tables.verdict(summary)
     if not finished:
@@ -43,21 +54,33 @@ def write_report(journal: Journal, tally: Tally | None = None) -> Path:
             f"Unfinished: {journal.finished:,} of {plan.total:,} runs are flown, and "
             f"{len(summary['failures']):,} failed. The same command resumes the campaign."
         )
-    sections = [Section(text=_setting(plan), table=tables.distribution_table(summary))]
-    sections += _failures(journal, len(summary["failures"]))
-    if warnings := tables.warning_table(summary):
-        sections.append(Section("Warnings", table=warnings))
-    if eased := tables.eased_table(summary):
-        sections.append(Section("Expectations that chaos eased", table=eased))
-    if plan.sweep:
-        sections += _sweep(plan, summary)
-    for name in DISTRIBUTIONS:
-        if tally.samples[name]:
-            title = f"Distribution: {tables.TITLES[name].partition(',')[0].lower()}"
-            sections.append(Section(title, _NOTES[name], figure=_histogram(name, tally)))
+    sections = [
+        *_overview(plan, summary),
+        *_failures(journal, len(summary["failures"])),
+        *_dispersions(summary),
+        *_over_time(journal, tally.end_s),
+        *_distributions(folder, tally, summary),
+        *_fuel(folder, tally, summary),
+        *_sweep(plan, summary),
+        *_runs(journal, tally, summary),
+    ]
     path, title = journal.folder / REPORT, f"satloop campaign: {plan.scenario.name}"
     write_page(path, title, finished and summary["passed"], verdict, sections)
     return path
+
+
+def _overview(plan: Plan, summary: Summary) -> Iterator[Section]:
+    text, failed = _setting(plan), len(summary["failures"])
+    if summary["runs"] and not (summary["probability"] or plan.sweep):
+        text += f" {tables.evidence(summary['runs'], failed, CONFIDENCE)}."
+    yield Section(text=text, table=tables.figure_table(tables.of_formation(summary)))
+    if plan.sweep and summary["probability"]:
+        text = "Each point of the sweep must show it by itself."
+        yield Section("Probability", text, tables.probability_table(summary))
+    if warnings := tables.warning_table(summary):
+        yield Section("Warnings", table=warnings)
+    if eased := tables.eased_table(summary):
+        yield Section("Expectations that chaos eased", table=eased)
 
 
 def _setting(plan: Plan) -> str:
@@ -74,85 +97,122 @@ def _setting(plan: Plan) -> str:
 
 
 def _failures(journal: Journal, count: int) -> Iterator[Section]:
-    failed = (outcome for outcome in journal.outcomes() if outcome.violations)
-    for outcome in itertools.islice(failed, min(count, _MAX_FAILURES)):
-        failure = Failure(journal.folder, journal.plan, outcome)
-        yield Section(f"Failed: {failure.title}", code="\n".join(failure.explanation()))
-    if count > _MAX_FAILURES:
-        yield Section(text=f"{count - _MAX_FAILURES:,} more failed runs are in junit.xml.")
+    if count:
+        failures = itertools.islice(first_failures(journal), _MAX_FAILURES)
+        told = ("\n  ".join([each.title, *each.explanation()]) for each in failures)
+        more = f"These are the first {_MAX_FAILURES}; junit.xml has all {count:,}."
+        yield Section("Failed runs", more * (count > _MAX_FAILURES), code="\n\n".join(told))
 
 
-def _sweep(plan: Plan, summary: Mapping[str, Any]) -> Iterator[Section]:
+def _dispersions(summary: Summary) -> Iterator[Section]:
+    if not summary["draws"]:
+        return
+    text = (
+        "Each share is the part of a figure's variation from run to run that a draw explains. "
+        "A draw is named only if chance would hardly give as much, so few runs name few."
+    )
+    drivers = tables.driver_table(summary)
+    none = " In these runs none stands out." * (not drivers)
+    yield Section("What drives each figure", text + none, drivers)
+    redrawn = sum(each["redrawn"] for each in summary["draws"].values())
+    text = (
+        "A normal draw that falls outside its key's range is drawn again. That happened "
+        f"{redrawn:,} time{'s' * (redrawn != 1)}."
+    )
+    yield Section("What was drawn", text, tables.draw_table(summary))
+
+
+def _over_time(journal: Journal, end_s: float) -> Iterator[Section]:
+    errors, separations = Envelope(end_s), Envelope(end_s)
+    for outcome in journal.outcomes():
+        if course := outcome.course:
+            errors.add(course.span_s, course.error_m)
+            separations.add(course.span_s, course.separation_m)
+    for envelope, what, name, note in (
+        (errors, "Error", "peak_error_m", "The largest of any satellite"),
+        (separations, "Separation", "closest_approach_m", "The least between any two satellites"),
+    ):
+        if envelope.runs:
+            text = f"{note}. Each step shows the worst of a short stretch of time."
+            if envelope.kept_runs < envelope.runs:
+                text += f" The inner band and the median are of the first {envelope.kept_runs:,}."
+            figure = figures.band(envelope, f"{what}, m", end_s, _limits(journal.plan, name))
+            yield Section(f"{what} over time", text, figure=figure)
+
+
+def _distributions(folder: Path, tally: Tally, summary: Summary) -> Iterator[Section]:
+    for name, found in tables.of_formation(summary).items():
+        median, tail, worst = (tables.number(found[key]) for key in ("median", "tail", "worst"))
+        run = found["seed"], found["settings"]
+        text = (
+            f"{_NOTES[name]} The median is {median}, and the worst 1 % begin at {tail}. "
+            f"The worst run has {worst}, and is {run_title(*run)}:"
+        )
+        figure = figures.histogram(name, tally.columns.figures[name], _limits(tally.plan, name))
+        yield Section(tables.title(name), text, figure=figure, code=command_of(folder, *run))
+
+
+def _fuel(folder: Path, tally: Tally, summary: Summary) -> Iterator[Section]:
+    own = {k: found for k, found in summary["figures"].items() if k.startswith("satellites.")}
+    if not own:
+        return
+    speeds = [name for name in own if name.endswith(".delta_v_mps")]
+    names = (name.removeprefix("satellites.").removesuffix(".delta_v_mps") for name in speeds)
+    columns = dict(zip(names, map(tally.columns.figures.__getitem__, speeds), strict=True))
+    commands = (command_of(folder, each["seed"], each["settings"]) for each in own.values())
+    yield Section(
+        "Each satellite's fuel",
+        "A box spans the middle half of the runs, and its whiskers all. These fly the worst again:",
+        tables.figure_table(own),
+        figures.boxes(columns, tables.TITLES["delta_v_mps"]),
+        "\n".join(dict.fromkeys(commands)),
+    )
+
+
+def _limits(plan: Plan, name: str) -> figures.Limits:
+    """Those of a figure that all runs are held to."""
+    keys = [key for key in _LIMITS.get(name, ()) if not (plan.chaos and key.startswith("expect."))]
+    scenarios = [plan.point_scenario(point) for point in range(len(plan.points))] if keys else []
+    found = {key: {written_at(each, (*key.split("."),)) for each in scenarios} for key in keys}
+    return {key: each.pop() for key, each in found.items() if len(each) == 1 and None not in each}
+
+
+def _sweep(plan: Plan, summary: Summary) -> Iterator[Section]:
+    if not plan.sweep:
+        return
     yield Section(
         "The sweep",
         "Means over the runs at each point, with 95 % confidence intervals.",
         tables.sweep_table(summary, *tables.SIDE_BY_SIDE),
     )
     for name, title in tables.TITLES.items():
-        figure = curves(plan, summary["points"], name)
-        yield Section(title.partition(",")[0], _NOTES.get(name, ""), figure=figure)
-
-
-def curves(plan: Plan, points: Sequence[Mapping[str, Any]], name: str) -> Figure:
-    """Against the sweep's first key, with a curve for each setting of the others."""
-    key, values = next(iter(plan.sweep.items()))
-    numeric = all(type(value) in (int, float) for value in values)
-    order = sorted(range(len(values)), key=lambda i: values[i] if numeric else i)
-    lines = len(points) // len(values)
-    data = []
-    for line in range(lines):
-        figures = [points[i * lines + line][name] for i in order]
-        others = {k: v for k, v in points[line]["settings"].items() if k != key}
-        above, below = (
-            [None if each[side] is None else abs(each[side] - each["mean"]) for each in figures]
-            for side in ("high", "low")
+        figure = figures.curves(plan, summary["points"], name)
+        yield Section(
+            f"Sweep: {title.partition(',')[0].lower()}", _NOTES.get(name, ""), figure=figure
         )
-        data.append(
-            {
-                "x": [values[i] if numeric else label(str(values[i])) for i in order],
-                "y": [each["mean"] for each in figures],
-                "error_y": {"array": above, "arrayminus": below, "thickness": 1},
-                "name": label(describe(others)),
-                "mode": "lines+markers" if numeric else "markers",
-                "line": {"dash": DASHES[line % len(DASHES)]},
-                "marker": {"symbol": _SYMBOLS[line % len(_SYMBOLS)], "size": 9},
-            }
+
+
+def _runs(journal: Journal, tally: Tally, summary: Summary) -> Iterator[Section]:
+    plan, columns, points = journal.plan, tally.columns, journal.plan.points
+    names, keys = [*summary["figures"]][:_MAX_COLUMNS], [*columns.draws][:_MAX_COLUMNS]
+    numbers = [*map(columns.figures.__getitem__, names), *map(columns.draws.__getitem__, keys)]
+    heads = ["Seed", *plan.sweep, "Verdict", *map(tables.title, names), *keys]
+    rows: list[list[object]] = []
+    for row, outcome in enumerate(itertools.islice(journal.outcomes(), _MAX_CELLS // len(heads))):
+        point = points[plan.point(outcome.index)].values()
+        seed = plan.seed(outcome.index)
+        passed = "passed" + ", with warnings" * bool(outcome.warnings)
+        rows.append(
+            [
+                seed if seed < 2**53 else str(seed),  # a page's numbers hold no more
+                *(each if type(each) in (int, float) else literal(each) for each in point),
+                f"failed: {outcome.violations[0].check}" if outcome.violations else passed,
+                *(None if math.isnan(each[row]) else rounded(each[row]) for each in numbers),
+            ]
         )
-    layout = {
-        "xaxis": {"title": {"text": label(key)}, "type": "linear" if numeric else "category"},
-        "yaxis": {"title": {"text": tables.TITLES[name]}, "rangemode": "tozero"},
-        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
-    }
-    return {"data": data, "layout": layout}
-
-
-def _histogram(name: str, tally: Tally) -> Figure:
-    """Binned here, so that the page does not grow with the runs."""
-    values = np.asarray(tally.samples[name])
-    low, high = values.min(), values.max()
-    logarithmic = name in _LOGARITHMIC and high > 20 * low > 0
-    if name == "min_buffer":
-        edges = np.arange(low - 0.5, high + 1)
-    elif logarithmic:
-        edges = np.geomspace(low * 0.999, high * 1.001, _BINS + 1)
-    else:
-        margin = 0 if high > low else 0.05 * high or 1
-        edges = np.linspace(low - margin, high + margin, _BINS + 1)
-    counts = np.histogram(values, edges)[0].tolist()
-    outline = {
-        "x": np.repeat(edges, 2).tolist(),
-        "y": [0, *np.repeat(counts, 2).tolist(), 0],
-        "mode": "lines",
-        "fill": "tozeroy",
-        "line": {"color": COLOURS[0], "width": 1},
-    }
-    layout = {
-        "height": 260,
-        "xaxis": {
-            "title": {"text": tables.TITLES[name]},
-            **({"type": "log", "dtick": "D2"} if logarithmic else {}),  # ticks at 1, 2 and 5
-            "minorloglabels": "complete",
-        },
-        "yaxis": {"title": {"text": "Handovers" if name == "handover_periods" else "Runs"}},
-    }
-    return {"data": [outline], "layout": layout}
+    if rows:
+        whole = len(rows) * len(numbers) == tally.runs * len([*summary["figures"], *columns.draws])
+        text = "Click a heading to sort. This flies a run again, with its full record and report:"
+        part = "This is only a part; `satloop export` writes all of it to runs.csv. " * (not whole)
+        command = command_of(journal.folder.absolute(), plan.seed(0), points[0])
+        yield Section("The runs", part + text, [heads, *rows], code=command, sortable=True)

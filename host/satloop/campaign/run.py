@@ -1,24 +1,31 @@
 """Fly a campaign from start to end, or from where it was interrupted."""
 
 import contextlib
+import functools
 import shutil
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from satloop import cluster
 from satloop.campaign import pools
-from satloop.campaign.failures import Failure, folder_of
-from satloop.campaign.journal import PLAN, RUNS, Journal, holds_campaign
-from satloop.campaign.plan import Plan, Sweep, check_size, parse_sweep
+from satloop.campaign.crew import Crew
+from satloop.campaign.effects import check_effects
+from satloop.campaign.journal import MENDS, PLAN, RUNS, Journal, holds_campaign, read_plan
+from satloop.campaign.plan import BuiltIn, Plan, Sweep, as_stored, check_size, parse_sweep
 from satloop.campaign.report import write_report
+from satloop.campaign.results.failures import Failure, folder_of
 from satloop.campaign.results.junit import write_junit
+from satloop.campaign.results.probability import judge
+from satloop.campaign.results.tables import percent
 from satloop.campaign.results.tally import Tally
 from satloop.errors import InputError, SatloopError
 from satloop.files.overrides import Overrides, parse_overrides
+from satloop.files.scenarios import builtin_scenarios
 from satloop.formation.spec.loading import load_formation
-from satloop.record import write_summary
+from satloop.record import check_folder, write_summary
 from satloop.rigs.rig import Rig, Targets, load_rig
 from satloop.runs.flying import Result
 
@@ -48,17 +55,22 @@ def run_campaign(
     jobs: int | None = None,
     scheduler: str | None = None,
     timeout_s: float = 120,
+    merge: bool = False,
     progress: Progress | None = None,
+    notify: Callable[[str], None] | None = None,
 ) -> Result:
     """What `satloop campaign` does. Failed runs are in the result; only bad input raises.
 
     `sweep` is `{"radio.loss": [0, 0.5]}` or `["radio.loss=0,0.5"]`, and each of its points flies
     `runs` seeds. `formations` is chaos that also draws the formation. A run fails if its time
-    stands still for `timeout_s`. After an interruption, the same call resumes the one in `out`.
+    stands still for `timeout_s`. After an interruption, the same call resumes the one in `out`;
+    if the firmware has changed meanwhile, only with `merge`. `notify` is told what the user should
+    know before the runs are flown, which otherwise goes to standard error.
     """
     started = time.perf_counter()
     settings, axes = parse_overrides(overrides), parse_sweep(sweep)
-    loaded = load_formation(scenario, settings | ({} if seed is None else {"seed": seed}))
+    given = settings | ({} if seed is None else {"seed": seed})
+    loaded = load_formation(scenario, given)
     check_size(runs, axes)
     plan = Plan(
         edition=2,
@@ -70,16 +82,25 @@ def run_campaign(
         pinned=sorted(settings) if chaos or formations else [],
         shrink=shrink,
         rig=load_rig(rig, targets, realtime),
+        built_in=_built_in(scenario, given),
     ).with_modules()
+    fresh = not holds_campaign(Path(out))
+    if not fresh:
+        plan = plan.resuming(read_plan(Path(out)))
     plan.check()
     jobs = _jobs(plan, jobs, scheduler)
     if not 1 <= timeout_s <= 86_400:
         raise InputError(f"--timeout {timeout_s:g}: give a time from 1 to 86400 seconds")
-    fresh = not holds_campaign(Path(out))
-    with contextlib.closing(Journal.claim(Path(out), plan)) as journal:
+    if fresh:
+        check_folder(Path(out))
+        with contextlib.closing(Crew(plan, timeout_s)) as crew:
+            check_effects(plan, crew.fly)
+    with contextlib.closing(Journal.claim(Path(out), plan, merge)) as journal:
         resumed = journal.finished
+        for notice in dict.fromkeys(_notices(plan, settings)):
+            (notify or functools.partial(print, file=sys.stderr))(notice)
         try:
-            _fly(journal, jobs, scheduler, timeout_s, progress or (lambda *_: None))
+            _fly(journal, jobs, scheduler, timeout_s, merge, progress or (lambda *_: None))
         except SatloopError:
             if fresh and not journal.finished:  # so that the mended command finds the folder free
                 shutil.rmtree(journal.folder / "failed", ignore_errors=True)
@@ -88,7 +109,7 @@ def run_campaign(
             raise
         tally = Tally(journal)
         summary = tally.summary()
-        write_junit(journal, len(summary["failures"]), tally.run_s)
+        write_junit(journal, summary, tally.run_s)
         write_report(journal, tally)
         summary["timing"] = {
             "wall_s": round(time.perf_counter() - started, 3),
@@ -100,10 +121,37 @@ def run_campaign(
     return Result(summary, journal.folder)
 
 
+def _built_in(scenario: object, settings: Mapping[str, Any]) -> BuiltIn | None:
+    if scenario not in [*builtin_scenarios()] or Path(str(scenario)).is_file():
+        return None
+    return BuiltIn(name=str(scenario), settings=as_stored(settings))
+
+
+def _notices(plan: Plan, settings: Mapping[str, Any]) -> Iterator[str]:
+    for point in range(len(plan.points)):
+        found = judge(plan.point_scenario(point).expect, plan.runs, 0)
+        if found and not found["shown"]:
+            yield (
+                f"Too few runs: to show a probability of {found['expected']} at "
+                f"{percent(found['confidence'])} confidence takes at least "
+                f"{found['runs_needed']:,}. With --runs {plan.runs} the campaign cannot pass."
+            )
+        dispersed = plan.dispersed(point)
+        for key in settings:
+            if (spread := dispersed.spread_of(key)) and spread.dispersion.uniform:
+                yield f"--set {key} is overwritten, as each run draws {spread.key} from its bounds."
+
+
 def _fly(
-    journal: Journal, jobs: int, scheduler: str | None, timeout_s: float, progress: Progress
+    journal: Journal,
+    jobs: int,
+    scheduler: str | None,
+    timeout_s: float,
+    merge: bool,
+    progress: Progress,
 ) -> None:
     plan = journal.plan
+    firmware = plan.firmware()
     failed = sum(bool(outcome.violations) for outcome in journal.outcomes())
     progress(journal.finished, plan.total, failed)
 
@@ -119,6 +167,11 @@ def _fly(
             client = release.enter_context(cluster.connect(scheduler))
             outcomes = pools.on_cluster(plan, journal.missing(), client, timeout_s)
         for outcome in release.enter_context(contextlib.closing(outcomes)):
+            if outcome.firmware != firmware and not merge:
+                raise InputError(
+                    f"{journal.folder}: the firmware was changed while the campaign flew, and it "
+                    f"has stopped after {journal.finished:,} of {plan.total:,} runs; {MENDS}"
+                )
             failure = Failure(journal.folder, plan, outcome)
             if outcome.violations:
                 failed += 1

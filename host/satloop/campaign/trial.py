@@ -1,18 +1,31 @@
 """One run, as a worker process flies it."""
 
+import contextlib
 import tempfile
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from satloop.campaign.outcome import CRASH, Figures, Verdict, Violation
-from satloop.errors import SatloopError
+from satloop.campaign.watching import CourseWatch, Trace
+from satloop.errors import InputError, SatloopError
+from satloop.formation.design.provisioning import Design
 from satloop.formation.harness.events import Event
-from satloop.formation.simulation import Simulation
+from satloop.formation.simulation import Simulation, engine_of
 from satloop.formation.spec.faults import Fault
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.rigs.rig import Rig
+
+
+@contextlib.contextmanager
+def beside_modules(scenario: FormationScenario, modules: Mapping[str, str]) -> Iterator[None]:
+    """Meanwhile the scenario finds those sources, which go by their names."""
+    with tempfile.TemporaryDirectory(prefix="satloop-") as folder:
+        for name, source in modules.items():
+            Path(folder, f"{name}.py").write_text(source, "utf-8")
+        scenario._folder = Path(folder)
+        yield
 
 
 @dataclass(frozen=True)
@@ -22,15 +35,14 @@ class Trial:
     modules: Mapping[str, str] = field(default_factory=dict)  # sources, by name
     record: Path | None = None
     until_check: str | None = None  # it may stop once this has failed
+    # With this it is traced, and stops where it parts from that trace, unless that is empty.
+    compared_with: list[int] | None = None
 
     def fly(self, alive: Callable[[], None]) -> Verdict:
         """`alive` is called as long as time moves on. Only what the user must mend is raised."""
         try:
-            with tempfile.TemporaryDirectory(prefix="satloop-") as folder:
-                for name, source in self.modules.items():
-                    Path(folder, f"{name}.py").write_text(source, "utf-8")
-                self.scenario._folder = Path(folder)
-                return self._fly(alive)
+            with beside_modules(self.scenario, self.modules):
+                return self._fly_unless_refused(alive)
         except SatloopError:
             raise
         except Exception as error:
@@ -38,21 +50,40 @@ class Trial:
             message = f"the run raised {error!r:.300} in {Path(where.filename).name}:{where.lineno}"
             return Verdict(violations=[Violation(check=CRASH, message=message)])
 
-    def _fly(self, alive: Callable[[], None]) -> Verdict:
-        period_s = self.scenario.control.period_s
+    def _fly_unless_refused(self, alive: Callable[[], None]) -> Verdict:
+        try:
+            simulation = Simulation(self.scenario, rig=self.rig, out=self.record)
+        except InputError:
+            try:
+                Design(self.scenario)
+            except InputError as error:  # and so not for its targets, which every run shares
+                return Verdict.refused(error)
+            raise
+        with simulation:
+            return self._fly(simulation, alive)
+
+    def _fly(self, simulation: Simulation, alive: Callable[[], None]) -> Verdict:
+        period_s, engine = self.scenario.control.period_s, engine_of(simulation)
         stride_s = min(period_s, self.rig.realtime or period_s)
         struck: list[Event] = []
-        with Simulation(self.scenario, rig=self.rig, out=self.record) as simulation:
-            simulation.listen(lambda event: struck.extend([event] * (event.kind == "fault")))
-            while not simulation.finished:
-                if simulation.run_until(simulation.time_s + stride_s, self._is_sought):
-                    break
-                alive()
-            summary = simulation.finish()
+        simulation.listen(lambda event: struck.extend([event] * (event.kind == "fault")))
+        watch = CourseWatch(engine)
+        trace = None if self.compared_with is None else Trace(engine, self.compared_with)
+        while not (simulation.finished or (trace and trace.parted)):
+            if simulation.run_until(simulation.time_s + stride_s, self._is_sought):
+                break
+            watch.look()
+            alive()
+        summary = simulation.finish()
+        if trace:
+            trace.add(summary["handovers"])
+            trace.add(summary["satellites"])
         return Verdict(
             violations=summary["violations"],
             warnings=summary["warnings"],
             figures=Figures.of(summary, period_s),
+            course=watch.course(summary["closest_approach"]),
+            trace=trace.sums if trace and engine.world.step >= self.scenario.periods else None,
             struck=[Fault(**event.details) for event in struck],
         )
 

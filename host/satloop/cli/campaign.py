@@ -41,8 +41,12 @@ def command(
     timeout: Annotated[
         float, typer.Option(metavar="SECONDS", help="A run that stands still this long has hung.")
     ] = 120,
+    merge: Annotated[
+        bool,
+        typer.Option("--merge", help="Resume even though the firmware or your modules changed."),
+    ] = False,
 ) -> None:
-    """Fly a scenario many times: seeds, sweeps and chaos. The same command resumes it."""
+    """Fly a scenario many times: dispersions, sweeps and chaos. The same command resumes it."""
     from satloop import run_campaign
     from satloop.campaign.results import terminal
     from satloop.record.terminal import make_console
@@ -66,7 +70,9 @@ def command(
                 jobs=jobs,
                 scheduler=scheduler,
                 timeout_s=timeout,
+                merge=merge,
                 progress=progress,
+                notify=lambda text: console.print(text, style="yellow", soft_wrap=True),
             )
     except KeyboardInterrupt:
         console.print("Interrupted. The finished runs are kept, and the same command resumes.")

@@ -1,16 +1,30 @@
 """`satloop run`."""
 
+import contextlib
+import functools
+import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from satloop.cli import _options
 
+if TYPE_CHECKING:
+    from satloop.runs.loading import Scenario
+
 
 def command(
-    scenario: _options.Scenario,
-    seed: _options.Seed = None,
+    scenario: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENARIO", help="A file, a built-in scenario's name, or a campaign's folder."
+        ),
+    ],
+    seed: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="In place of the scenario's seed, or a campaign's run."),
+    ] = None,
     settings: _options.Settings = None,
     targets: _options.Targets = None,
     rig: _options.RigFile = None,
@@ -29,17 +43,24 @@ def command(
     from satloop.formation.report.terminal import narrate, show_summary
     from satloop.record import terminal
 
-    loaded = load_scenario(scenario, settings or ())
     console = terminal.make_console()
-    with (
-        terminal.saying_if_interrupted(console),
-        terminal.progress_bar(console, loaded.name) as progress,
-    ):
+    with terminal.saying_if_interrupted(console), contextlib.ExitStack() as held:
+        loaded: Scenario
+        stored_rig = None
+        if _is_campaign(scenario):
+            from satloop.campaign.reopen import reopen
+
+            notify = functools.partial(console.print, soft_wrap=True)
+            opening = reopen(Path(scenario), seed, settings or (), notify)
+            loaded, stored_rig = held.enter_context(opening)
+        else:
+            loaded = load_scenario(scenario, settings or ())
+        progress = held.enter_context(terminal.progress_bar(console, loaded.name))
         result = run(
             loaded,
             seed=seed,
             targets=targets or (),
-            rig=rig,
+            rig=rig or stored_rig,
             realtime=realtime,
             initial_states=initial_states,
             scheduler=scheduler,
@@ -56,3 +77,14 @@ def command(
     if result.folder:
         console.print(f"Report: {result.folder / 'report.html'}", soft_wrap=True)
     raise typer.Exit(0 if result.passed else 1)
+
+
+def _is_campaign(scenario: str) -> bool:
+    """A built-in scenario's name stays that, also beside a folder of the name; ./NAME is this."""
+    from satloop.files.scenarios import builtin_scenarios
+
+    if scenario in builtin_scenarios() or not os.path.isdir(scenario):
+        return False
+    from satloop.campaign.journal import holds_campaign
+
+    return holds_campaign(Path(scenario))

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from satloop.campaign.journal import Journal, holds_campaign
-from satloop.campaign.outcome import Figures
 from satloop.campaign.results.tally import Tally
 from satloop.constellation.harness.recording import ERRORS, RESULT, SLOTS, SNAPSHOT, TRACK
 from satloop.errors import InputError
 from satloop.formation.harness.recording import EVENTS, LINKS, SATELLITES, SUMMARY
 from satloop.links.commands import parse_reply
+from satloop.orbits import hcw, relative
 from satloop.postmortem.traffic import Exchange, damage_in, named, opened
 from satloop.record import Record, check_folder
 from satloop.record.verdict import warnings_of
@@ -25,7 +25,10 @@ Rows = Iterator[tuple[str, dict[str, Any]]]  # each with the name of its file
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _VECTORS = ("position_m", "error_m", "error_mps", "thrust_mps2")
+_LATER_VECTORS = ("velocity_mps", "reference_m", "reference_mps")
+_ELEMENTS = ("a", "lambda", "ex", "ey", "ix", "iy")
 _HANDOVER = ("satellite", "from", "to", "hops", "detected_s", "resumed_s", "reason", "bids")
+_RUN = ("min_buffer", "empty_periods", "final_error_m", "delta_v_mps", "false_alarms")
 _FINDING = ("time_s", "check", "satellite", "node", "message")
 _SHELL = {ERRORS: "errors", TRACK: "track"}
 _LINK_KEYS = "link_from", "link_to"
@@ -85,7 +88,7 @@ def _record_rows(record: Record, links: bool) -> Rows:
         SATELLITES, EVENTS, SUMMARY, RESULT, "/shell/", *[LINKS] * links
     ):
         if topic.startswith(SATELLITES):
-            yield "satellites", _sample(message)
+            yield "satellites", _sample(message, record.header["scenario"]["orbit"])
         elif topic.startswith(LINKS):
             yield "links", _exchange(Exchange.of(topic, message))
         elif topic == EVENTS and message["kind"] == "signal":
@@ -110,12 +113,28 @@ def _pick(message: Message, *keys: str) -> dict[str, Any]:
     return {key: message.get(key) for key in keys}
 
 
-def _sample(message: Message) -> dict[str, Any]:
+def _sample(message: Message, orbit: Message) -> dict[str, Any]:
+    """What an older record lacks, or this satellite has none of, stays empty."""
     row = _pick(message, "t_s", "satellite", "controller", "buffer", "horizon")
     for key in _VECTORS:
-        what, unit = key.split("_")
-        row |= {f"{what}_{axis}_{unit}": x for axis, x in zip("xyz", message[key], strict=True)}
-    return row
+        row |= _parts(key, message[key])
+    for key in _LATER_VECTORS:
+        row |= _parts(key, message.get(key))
+    elements = [None] * len(_ELEMENTS)
+    if "velocity_mps" in message:
+        n = hcw.mean_motion_radps(orbit["semi_major_axis_km"])
+        state = [*message["position_m"], *message["velocity_mps"]]
+        elements = relative.elements(n, state, message["t_s"], orbit["model"] != "hcw").tolist()
+    row |= {f"roe_{name}_m": x for name, x in zip(_ELEMENTS, elements, strict=True)}
+    for key in ("burn_mps2", "nozzle"):
+        row |= _parts(key, message.get(key))
+    return row | _pick(message, "shadow", "propellant_kg")
+
+
+def _parts(key: str, vector: Iterable[float | None] | None) -> dict[str, float | None]:
+    what, *unit = key.split("_")
+    parts = zip("xyz", [None] * 3 if vector is None else vector, strict=True)
+    return {"_".join([what, axis, *unit]): x for axis, x in parts}
 
 
 def _exchange(exchange: Exchange) -> dict[str, Any]:
@@ -137,19 +156,25 @@ def _columns(name: str, message: Message, keys: Iterable[str]) -> Rows:
 
 
 def _campaign_rows(journal: Journal) -> Rows:
-    plan = journal.plan
+    plan, tally = journal.plan, Tally(journal)
     points = plan.points
-    figures = [name for name in Figures.model_fields if name != "handover_periods"]
+    later = [name for name in tally.columns.figures if name not in _RUN]
     for outcome in journal.outcomes():
         run = {"seed": plan.seed(outcome.index), **points[plan.point(outcome.index)]}
         found = dict(outcome.figures or ())
         first = dict(outcome.violations[0]) if outcome.violations else {}
-        verdict = {"passed": not first, **_pick(first, "check", "message")}
-        yield "runs", run | _pick(found, *figures) | verdict
+        row = run | _pick(found, *_RUN) | {"passed": not first, **_pick(first, "check", "message")}
+        row |= _pick(outcome.figures.by_name() if outcome.figures else {}, *later)
+        yield "runs", row | _pick(outcome.draws or {}, *tally.columns.draws)
         for warning in outcome.warnings:
             yield "warnings", run | _pick(dict(warning), *_FINDING)
         for periods in found.get("handover_periods", ()):
             yield "handovers", run | {"handover_periods": periods}
-    for point in Tally(journal).summary()["points"] if plan.sweep else ():
+    swept = tally.summary()["points"] if plan.sweep else []
+    judged = any(point["probability"] for point in swept)
+    for point in swept:
         row = point.pop("settings") | {"runs": point.pop("runs")}
-        yield "sweep", row | {f"{name}_{k}": x for name in point for k, x in point[name].items()}
+        shown = _pick(point.pop("probability") or {}, *("lower_bound", "shown") * judged)
+        for name, figure in (*point.items(), ("probability", shown)):
+            row |= {f"{name}_{key}": value for key, value in figure.items()}
+        yield "sweep", row

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, cast
 
+from satloop.errors import InputError
 from satloop.files.overrides import Overrides
 from satloop.files.scenarios import ScenarioFile, Source, read_draft
 from satloop.formation.spec.loading import check_formation
@@ -25,4 +26,9 @@ def load_scenario(source: Source, overrides: Overrides = ()) -> "Scenario":
         return check_formation(draft)
     from satloop.constellation.spec.scenario import ConstellationScenario
 
+    if isinstance(draft.overrides.get("dispersion", draft.document.get("dispersion")), list):
+        raise InputError(
+            f"{draft.origin}: dispersion: [[dispersion]] tables are a formation's; give a "
+            "constellation one [dispersion] table, with a_m, u_m and so on"
+        )
     return draft.checked(ConstellationScenario)

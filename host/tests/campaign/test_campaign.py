@@ -1,6 +1,8 @@
 """A campaign's results, its folder, and what it refuses."""
 
+import contextlib
 import csv
+import dataclasses
 import json
 import shlex
 import shutil
@@ -35,7 +37,10 @@ def campaign(scenario):
 
 @pytest.fixture(scope="module")
 def finished(campaign, tmp_path_factory):
-    return campaign(tmp_path_factory.mktemp("campaign") / "a night's")
+    """Flown from a working folder that no test has."""
+    with contextlib.chdir(tmp_path_factory.mktemp("campaign")):
+        result = campaign("a night's")
+        return dataclasses.replace(result, folder=result.folder.absolute())
 
 
 @pytest.fixture
@@ -60,7 +65,7 @@ def test_the_summary_is_that_of_the_runs_flown_one_by_one(finished, scenario):
     assert [point["failed_share"]["mean"] for point in summary["points"]] == [0, 1]
 
 
-def test_a_failed_run_comes_with_a_command_that_repeats_it(finished):
+def test_a_failed_run_comes_with_a_command_that_repeats_it_from_anywhere(finished):
     failure = ElementTree.parse(finished.folder / "junit.xml").find(".//failure")
     command = next(line for line in failure.text.splitlines() if line.startswith("Repeat it: "))
     program, verb, path = shlex.split(command.removeprefix("Repeat it: "))

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from satloop.campaign.failures import Failure
 from satloop.campaign.journal import Journal
 from satloop.campaign.results import tables
+from satloop.campaign.results.failures import command_of, first_failures
 from satloop.record import REPORT
 from satloop.record.terminal import table
 from satloop.runs.flying import Result
@@ -43,20 +43,24 @@ def progress_bar(console: Console) -> Iterator[Callable[[int, int, int], None]]:
 def show(console: Console, result: Result) -> None:
     summary, folder = result.summary, result.folder
     assert folder
-    console.print(table(tables.distribution_table(summary)))
+    if whole := tables.of_formation(summary):
+        console.print(table(tables.figure_table(whole)))
+        worst = whole["final_error_m"]
+        command = command_of(folder.absolute(), worst["seed"], worst["settings"])
+        console.print(f"Fly any run again, as in: {command}", soft_wrap=True)
     if summary["points"][0]["settings"]:
         console.print()
         console.print(table(tables.sweep_table(summary, "failed_share", "empty_periods")))
+        if summary["probability"]:
+            console.print()
+            console.print(table(tables.probability_table(summary)))
     if eased := tables.eased_table(summary)[1:]:
         console.print()
         for key, how, runs, why in eased:
             text = f"Chaos {how} expect.{key} in {runs} run{'s' * (runs != '1')}: {why}."
             console.print(text, soft_wrap=True)
     if summary["failures"]:
-        journal = Journal(folder)
-        failed = (outcome for outcome in journal.outcomes() if outcome.violations)
-        for outcome in itertools.islice(failed, _MAX_FAILURES):
-            failure = Failure(folder, journal.plan, outcome)
+        for failure in itertools.islice(first_failures(Journal(folder)), _MAX_FAILURES):
             console.print(f"\n{failure.title}", style="red", soft_wrap=True)
             for line in failure.explanation():
                 console.print(f"  {line}", soft_wrap=True)
@@ -67,5 +71,5 @@ def show(console: Console, result: Result) -> None:
         text = f"Warning, {check}, in {runs} run{'s' * (runs != '1')}, first {first}: {seen}"
         console.print(text, style="yellow", soft_wrap=True)
     colour = "red" if not result.passed else "yellow" if summary["warnings"] else "green"
-    console.print(tables.verdict(summary), style=f"bold {colour}")
+    console.print(tables.verdict(summary), style=f"bold {colour}", soft_wrap=True)
     console.print(f"Report: {folder / REPORT}", soft_wrap=True)

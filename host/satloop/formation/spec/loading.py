@@ -9,6 +9,7 @@ from satloop.files.overrides import Overrides
 from satloop.files.scenarios import Draft, Source, draft_of, read_draft
 from satloop.files.sections import suggest
 from satloop.formation.spec import released
+from satloop.formation.spec.draws import Dispersed
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.formation.spec.user_modules import rules_of
 
@@ -33,8 +34,22 @@ def check_formation(draft: Draft) -> FormationScenario:
             "and not a constellation"
         )
     draft = dataclasses.replace(draft, document=released.as_file(draft.document))
+    if isinstance(draft.document.get("dispersion"), dict) or any(
+        re.match(r"dispersion\.\D", key) for key in draft.overrides
+    ):
+        raise InputError(
+            f"{draft.origin}: dispersion: a [dispersion] table is a constellation's; give a "
+            "formation [[dispersion]] tables, each with a key, and normal or uniform"
+        )
     scenario = draft.checked(FormationScenario)
     _check_new_parameters(draft, scenario)
+    if scenario.expect.confidence and not scenario.expect.probability:
+        raise InputError(
+            f"{draft.origin}: expect.confidence: is that of a probability; "
+            "add expect.probability, or delete it"
+        )
+    if scenario.dispersion:
+        Dispersed(scenario, draft.origin).check_bounds()
     return scenario
 
 

@@ -1,0 +1,113 @@
+"""Refuse a dispersion that would change nothing, before the campaign is flown.
+
+Where the scenario's keys do not tell, a run is flown as drawn, and again with only that number
+changed, until the two flights part. So this holds for every key, and for a user's own modules.
+"""
+
+import contextlib
+import functools
+import itertools
+import random
+from collections.abc import Callable, Iterator, Mapping
+
+from satloop.campaign.outcome import Verdict
+from satloop.campaign.plan import Plan
+from satloop.campaign.trial import Trial
+from satloop.errors import InputError, SatloopError
+from satloop.formation.spec.draws import Spread
+from satloop.formation.spec.effects import why_idle
+from satloop.formation.spec.numbers import written_at
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.rigs.rig import Rig
+
+_RUNS = 3
+_CHAOS_RUNS = 8  # many numbers matter only after certain faults
+_MOST_RUNS = 24
+
+
+def check_effects(plan: Plan, fly: Callable[[Trial], Verdict]) -> None:
+    """An effect at any one point of the sweep will do."""
+    spreads: dict[str, dict[int, Spread]] = {}
+    for point in range(len(plan.points)):
+        for spread in plan.dispersed(point).spreads:
+            spreads.setdefault(spread.key, {})[point] = spread
+    # The quick refusals come first.
+    trials = _Trials(plan, fly)
+    hopeful = {key: _hopeful_runs(trials, key, each) for key, each in spreads.items()}
+    for key, runs in hopeful.items():
+        if any(trials.changes(index, spread) for index, spread in runs.items()):
+            continue
+        if flown := sum(trials.as_drawn(index) is not None for index in runs):
+            why = f"{flown} run{'s' * (flown != 1)} flew the same at its lowest and at its highest"
+            raise _refusal(plan, key, why, "widen this dispersion, or delete it")
+
+
+def _hopeful_runs(trials: "_Trials", key: str, spreads: Mapping[int, Spread]) -> dict[int, Spread]:
+    """A few runs in which nothing rules out an effect. The sweep's points take turns."""
+    plan = trials.plan
+    seeds, points = _CHAOS_RUNS if plan.chaos else _RUNS, list(spreads)
+    random.Random(0).shuffle(points)  # as neighbours in a grid are alike
+    runs: dict[int, Spread] = {}
+    for seed, point in itertools.product(range(seeds), points):
+        index = seed * len(plan.points) + point
+        if not (why := trials.why_idle(index, spreads[point])):
+            runs[index] = spreads[point]
+        if len(runs) == min(seeds * len(points), _MOST_RUNS):
+            break
+    if not runs:
+        raise _refusal(plan, key, why or "", "change that, or delete this dispersion")
+    return runs
+
+
+def _refusal(plan: Plan, key: str, why: str, mend: str) -> InputError:
+    return plan.dispersed(0).refusal(key, f"has no effect in this scenario, as {why}; {mend}")
+
+
+class _Trials:
+    def __init__(self, plan: Plan, fly: Callable[[Trial], Verdict]) -> None:
+        self.plan = plan
+        self._scenarios = functools.lru_cache(_MOST_RUNS)(self._before_and_after_chaos)
+        self._fly = fly
+        self._as_drawn: dict[int, list[int] | None] = {}
+
+    def why_idle(self, index: int, spread: Spread) -> str | None:
+        if not spread.dispersion.spreads:
+            return "its distribution has no width"
+        try:
+            drawn, flown = self._scenarios(index)
+        except InputError:  # which that run will report
+            return None
+        place = spread.numbers.place
+        if written_at(drawn, place) != written_at(flown, place):
+            mend = "delete this dispersion, or fly without chaos"
+            raise _refusal(self.plan, spread.key, "chaos sets it anew", mend)
+        return why_idle(flown, place)
+
+    def as_drawn(self, index: int) -> list[int] | None:
+        """None for a run that gives no flight to compare with. The campaign will say why."""
+        if index not in self._as_drawn:
+            self._as_drawn[index] = self._trace(index, self.plan.draws(index).values, [])
+        return self._as_drawn[index]
+
+    def changes(self, index: int, spread: Spread) -> bool:
+        drawn, known = self.plan.draws(index).values, self.as_drawn(index)
+        return known is not None and any(
+            self._trace(index, drawn | other, known) != known
+            for other in self._others(index, spread)
+        )
+
+    def _before_and_after_chaos(self, index: int) -> tuple[FormationScenario, FormationScenario]:
+        return self.plan.drawn_scenario(index), self.plan.run_scenario(index)
+
+    def _others(self, index: int, spread: Spread) -> Iterator[dict[str, float]]:
+        plan = self.plan
+        for values in (next(spread.draws(plan.seed(index) + 1)).values, *spread.extremes()):
+            if plan.dispersed(plan.point(index)).allows(values):
+                yield values
+
+    def _trace(self, index: int, draws: Mapping[str, float], known: list[int]) -> list[int] | None:
+        """In lockstep on `cpython`, whatever the targets. None unless it flew to its end."""
+        with contextlib.suppress(SatloopError):
+            scenario = self.plan.run_scenario(index, draws)
+            return self._fly(Trial(scenario, Rig(), self.plan.modules, compared_with=known)).trace
+        return None
