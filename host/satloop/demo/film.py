@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from satloop.demo.frame import encode
-from satloop.demo.scene import Scene
+from satloop.demo.scenes.formation import Scene
 from satloop.errors import InputError
 from satloop.formation.harness import recording
 from satloop.formation.harness.events import Event

@@ -9,7 +9,7 @@ import numpy as np
 
 from satloop.demo.commands import Command
 from satloop.demo.pace import pace_for
-from satloop.demo.scene import Scene
+from satloop.demo.scenes.formation import Scene
 from satloop.demo.script import Script
 from satloop.errors import EquipmentError, InputError
 from satloop.files.sections import suggest

@@ -6,7 +6,7 @@ import pytest
 
 from satloop import InputError, run
 from satloop.demo import live, screen, tour
-from satloop.demo.network import NodeState
+from satloop.demo.scenes.network import NodeState
 from satloop.formation.report.page import write_report
 from satloop.record import Record, read_summary
 from satloop_node.formation.control.bidder import Bidder

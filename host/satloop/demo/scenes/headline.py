@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from satloop.demo.auctions import Auctions
-from satloop.demo.network import Network
+from satloop.demo.scenes.auctions import Auctions
+from satloop.demo.scenes.network import Network
 from satloop.formation.harness.events import Event
 
 _OFF_STATION_M = 1.0

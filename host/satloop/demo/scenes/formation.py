@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from satloop.demo.auctions import Auctions
 from satloop.demo.frame import encode
-from satloop.demo.headline import good_news_of, headline
-from satloop.demo.network import Network
-from satloop.demo.paths import Path, Paths
+from satloop.demo.scenes.auctions import Auctions
+from satloop.demo.scenes.headline import good_news_of, headline
+from satloop.demo.scenes.network import Network
+from satloop.demo.scenes.paths import Path, Paths
 from satloop.formation.harness.events import Event
 from satloop.formation.report import prose
 from satloop.formation.spec.scenario import FormationScenario

@@ -1,0 +1,1 @@
+"""What a view shows of a formation, worked out from its events and samples."""
