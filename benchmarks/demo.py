@@ -90,6 +90,7 @@ def demo(browser: Browser, *arguments: str) -> Iterator[tuple[int, Page, Path]]:
 
 
 def click_ctrl3(page: Page) -> None:
+    page.locator("[data-satellite=sat3]").focus()  # in a crowd, that shows its nodes
     page.locator("[data-node=ctrl3] button").first.click()
 
 
@@ -97,7 +98,7 @@ def clicks(page: Page, title: str) -> bool:
     draws, times_ms = random.Random(1), []
     for _ in range(CLICKS):
         page.wait_for_timeout(draws.uniform(50, 250))
-        page.wait_for_selector("[data-node=ctrl3]:not([data-health=booting])")
+        page.wait_for_selector("[data-node=ctrl3]:not([data-health=booting])", state="attached")
         page.evaluate(TIME_NEXT_CLICK)
         click_ctrl3(page)
         times_ms.append(page.evaluate("latency"))

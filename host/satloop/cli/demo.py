@@ -23,7 +23,7 @@ def command(
         bool, typer.Option("--terminal", help="A text view with keys, and no page.")
     ] = False,
     faults: Annotated[
-        bool, typer.Option("--faults", help="Keep the scenario's scheduled faults.")
+        bool, typer.Option("--faults", help="Keep the scenario's faults, and not only its moves.")
     ] = False,
     speed: Annotated[
         float | None, typer.Option(metavar="X", help="Mission seconds a second; else 10.")
@@ -63,7 +63,9 @@ def command(
         if scenario and Path(scenario, "run.mcap").is_file():
             raise InputError(f"{scenario} is a recorded run; write --play {scenario}")
         subject = load_formation(scenario or "failover", settings or ())
-        changes: dict[str, object] = {} if faults else {"fault": []}
+        # A retarget at a set time is an order of the mission's, and no mishap.
+        kept = [f for f in subject.fault if faults or (f.kind == "retarget" and not f.on)]
+        changes: dict[str, object] = {"fault": [f.model_dump(exclude_none=True) for f in kept]}
         subject = load_formation(subject, changes | ({} if seed is None else {"seed": seed}))
     passed = present(
         subject,

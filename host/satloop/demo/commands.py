@@ -9,32 +9,33 @@ from satloop.errors import InputError
 from satloop.files.sections import Section
 
 MIN_SPEED, MAX_SPEED = 0.1, 1000.0
-_MAX_DISTANCE_M = 10_000.0
+_FAR_M, _FAR_ALONG_M = 1e5, 1e6  # as a scenario allows
 
 Verb = Literal[
     "kill", "revive", "isolate", "rejoin", "spoil", "mend", "loss", "range", "push", "retarget",
     "save", "pause", "resume", "step", "speed", "reset", "tour", "next", "end-tour", "play",
-    "seek",
+    "seek", "fault", "heal", "report",
 ]  # fmt: skip
 
 
 class Command(Section):
-    """`name` is a node or a satellite. `values` are as typed, so every view refuses alike."""
+    """`name` is a node, a satellite or a kind of fault. `values` are as typed."""
 
     do: Verb
     name: str = Field(default="", max_length=64)
-    values: list[Annotated[str, Field(max_length=1000)]] = Field(default=[], max_length=20)
+    values: list[Annotated[str, Field(max_length=1000)]] = Field(default=[], max_length=260)
 
     def number(self, what: str, low: float, high: float, unit: str) -> float:
         return _number(" ".join(self.values), what, low, high, unit)
 
     def position_m(self) -> list[float]:
-        axes = ("Radial", "Along-track", "Normal")
+        along_m = _FAR_M if self.do == "push" else _FAR_ALONG_M
+        axes = {"Radial": _FAR_M, "Along-track": along_m, "Normal": _FAR_M}
         if len(self.values) != len(axes):
             raise InputError("Give three numbers: radial, along-track and normal, in metres.")
         return [
-            _number(text, axis, -_MAX_DISTANCE_M, _MAX_DISTANCE_M, "m")
-            for text, axis in zip(self.values, axes, strict=True)
+            _number(text, axis, -most_m, most_m, "m")
+            for text, (axis, most_m) in zip(self.values, axes.items(), strict=True)
         ]
 
 

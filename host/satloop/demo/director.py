@@ -3,8 +3,10 @@
 import contextlib
 import math
 import queue
+import secrets
 import threading
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, Self
@@ -13,6 +15,7 @@ from satloop.demo.commands import MAX_SPEED, MIN_SPEED, Command
 from satloop.demo.frame import NO_SCENE, Frame
 from satloop.demo.live import LiveRun
 from satloop.demo.playback import Playback
+from satloop.demo.scenes.log import Line
 from satloop.demo.tour import Tour
 from satloop.errors import InputError, SatloopError
 from satloop.formation.spec.loading import load_formation
@@ -28,7 +31,7 @@ Answer = dict[str, str]
 
 
 class Director:
-    """Other threads use only `frame`, `submit` and `stop`, none of which waits for the loop."""
+    """Other threads use only `frame`, `log`, `submit` and `stop`, none of which waits."""
 
     def __init__(
         self,
@@ -54,6 +57,7 @@ class Director:
         self._wanted = threading.Event()
         self._stopping = False
         self.frame = Frame({}, NO_SCENE)
+        self.log: tuple[str, Sequence[Line]] = ("", [])  # whose it is, and all its lines
         self._reset()
         if isinstance(self._act, Playback) and self._act.film.kind != "formation" and not speed:
             whole = round(self._act.film.duration_s / _SHELL_PLAYS_IN_S, -1)
@@ -149,6 +153,10 @@ class Director:
                 self._act = Playback(act.folder)
             case _ if act is None:
                 raise InputError("Nothing is flying; reset the demo.")
+            case "report" if act:
+                if act.time_s < act.period_s and isinstance(act, LiveRun):
+                    raise InputError("Nothing has been recorded yet.")
+                return {"report": str(act.report())}
             case _:
                 assert act
                 self._step_until_s = 0.0
@@ -220,9 +228,12 @@ class Director:
 
     def _publish(self) -> None:
         act = self._act
+        if act and act.log is not self.log[1]:
+            self.log = (secrets.token_hex(4), act.log)
         status: dict[str, Any] = {
             **(act.status() if act else {"mode": "idle", "time_s": 0, "note": ""}),
             "notice": "" if act else self._notice,
+            "log": self.log[0],
             "paused": self._paused,
             "speed": self._speed,
             "can_fly": not isinstance(self._subject, Path),

@@ -1,13 +1,16 @@
 """A record turned into scenes by time, in bounded memory."""
 
 import bisect
+import math
 import zlib
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from satloop.demo.frame import encode
 from satloop.demo.scenes.formation import Scene
+from satloop.demo.scenes.log import Line
 from satloop.errors import InputError
 from satloop.formation.harness import recording
 from satloop.formation.harness.events import Event
@@ -41,7 +44,10 @@ class _Reel:
 
 
 class Film:
-    def __init__(self, kind: str, period_s: float, scenes: list[tuple[float, bytes]]) -> None:
+    def __init__(
+        self, kind: str, period_s: float, scenes: list[tuple[float, bytes]], log: list[Line]
+    ) -> None:
+        self.log = log
         self.kind = kind
         self.period_s = period_s
         self._scenes = sorted(scenes, key=lambda scene: scene[0])
@@ -59,20 +65,22 @@ def film_of(folder: Path) -> Film:
     record = Record(folder)
     kind = record.header.get("kind")
     try:
-        scenes = _of_constellation(record) if kind == "constellation" else _of_formation(record)
+        scenes, log = (
+            (_of_constellation(record), []) if kind == "constellation" else _of_formation(record)
+        )
         if scenes:
             period_s = (
                 record.header["scenario"]["control"]["period_s"]
                 if kind == "formation"
                 else max(1.0, scenes[-1][0] / max(1, len(scenes) - 1))
             )
-            return Film(str(kind), period_s, scenes)
+            return Film(str(kind), period_s, scenes, log)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{record.path}: not the record of a run ({error!r})") from None
     raise InputError(f"{record.path}: the run ended before its first period; there is no picture")
 
 
-def _of_formation(record: Record) -> list[tuple[float, bytes]]:
+def _of_formation(record: Record) -> tuple[list[tuple[float, bytes]], list[Line]]:
     scenario = stored_formation(record.header["scenario"], str(record.path))
     scene, periods, events = Scene(scenario), _Reel(), _Reel()
     for name, facts in record.header["nodes"].items():
@@ -81,6 +89,7 @@ def _of_formation(record: Record) -> list[tuple[float, bytes]]:
     # An event waits for the samples of its period's start, which older records have after it.
     waiting: list[Event] = []
     time_s = 0.0
+    used_mps: dict[str, float] = defaultdict(float)
 
     def catch_up() -> float:
         latest_s = waiting[-1].time_s if waiting else time_s
@@ -97,14 +106,16 @@ def _of_formation(record: Record) -> list[tuple[float, bytes]]:
             continue
         if periods.scenes and waiting and waiting[0].time_s < message["t_s"]:
             catch_up()
-        scene.see(message)
-        if message["satellite"] == last_satellite:
+        name = message["satellite"]
+        scene.see(message | {"delta_v_mps": used_mps[name]})
+        used_mps[name] += math.hypot(*message["thrust_mps2"]) * scenario.control.period_s
+        if name == last_satellite:
             time_s = message["t_s"]
             periods.offer(time_s, scene.encode)
             catch_up()
     if periods.scenes:
         events.add(catch_up(), scene.encode())
-    return periods.scenes + events.scenes
+    return periods.scenes + events.scenes, scene.log.lines
 
 
 def _of_constellation(record: Record) -> list[tuple[float, bytes]]:

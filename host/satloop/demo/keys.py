@@ -5,21 +5,30 @@ from collections.abc import Callable
 from typing import Any
 
 from satloop.demo.commands import Command, Verb
+from satloop.formation.spec.faults import KINDS
 
 UP, DOWN, ESCAPE = "\x1b[A", "\x1b[B", "\x1b"
 LIVE_HELP = (
-    "↑↓ node  k kill  r revive  i isolate  x wrong plans  p push  n reference  l loss\n"
-    "g range  space pause  s step  v speed  t tour  w save  b play  R reset  q quit"
+    "↑↓ node  k kill  r revive  i isolate  x wrong plans  f fault  e end it  p push\n"
+    "n reference  l loss  g range  space pause  s step  v speed  t tour  w save\n"
+    "b play  R reset  q quit"
 )
 PLAYBACK_HELP = "space pause  s step  v speed  j jump to a time  R reset  q quit"
 
+# What stands in the row of a satellite that carries none.
+NO_NODE: dict[str, Any] = {"name": "", "kind": "", "health": "", "load": None, "tasks": []}
+NO_NODE |= {"isolated": False, "spoiled": False}
+
 _KEY = re.compile(r"\x1b[\[O][0-9;]*[A-Za-z~]|.", re.DOTALL)
-_PLAIN: dict[str, Verb] = {"s": "step", "w": "save", "b": "play", "R": "reset", "\n": "next"}
+_PLAIN: dict[str, Verb] = {"s": "step", "w": "save", "R": "reset", "\n": "next"}
 _ASKING: dict[str, tuple[Verb, str]] = {
     "l": ("loss", "Radio loss, in %"),
     "g": ("range", "Radio range, in m"),
     "v": ("speed", "Speed"),
     "j": ("seek", "Jump to, in s"),
+    "b": ("play", "End this run and play it back? Type y"),
+    "f": ("fault", "Fault on {}: its kind, and any KEY=VALUE"),
+    "e": ("heal", "End the fault on {} of the kind"),
     "p": ("push", "Push {} by radial, along-track, normal, in m"),
     "n": ("retarget", "New reference of {}: radial, along-track, normal, in m"),
 }
@@ -33,6 +42,7 @@ class Keys:
         self._leave = leave
         self._asking: tuple[Command, str] | None = None
         self._typed = ""
+        self._chosen: dict[str, str] = {}  # what a fault would strike, by its key
 
     @property
     def prompt(self) -> str | None:
@@ -48,9 +58,7 @@ class Keys:
 
     def _type(self, key: str, command: Command) -> None:
         if key == "\n":
-            # A comma parts numbers only in a position, so that "0,5" is not taken for two.
-            values = re.findall(r"[^,\s]+", self._typed) if command.name else [self._typed]
-            self._send(command.model_copy(update={"values": values}))
+            self._enter(command, self._typed)
         if key in ("\n", ESCAPE):
             self._asking, self._typed = None, ""
         elif key in ("\x7f", "\b"):
@@ -58,9 +66,24 @@ class Keys:
         elif key.isprintable():
             self._typed = (self._typed + key)[:_MAX_TYPED]
 
+    def _enter(self, command: Command, text: str) -> None:
+        if command.do == "play" and text.strip().lower() not in ("y", "yes"):
+            return
+        # A comma parts numbers only in a position, so that "0,5" is not taken for two.
+        name, values = command.name, re.findall(r"[^,\s]+", text) if command.name else [text]
+        if command.do in ("fault", "heal"):
+            name, *values = re.split(r"\s+(?=\w+=)", text.strip())
+            needs = KINDS[name].needs if name in KINDS else ()
+            chosen = {key: each for key, each in self._chosen.items() if key in needs}
+            if command.do == "heal":
+                values = [each for key, each in chosen.items() if key != "nodes"]
+            else:
+                values = [*(f"{key}={each}" for key, each in chosen.items()), *values]
+        self._send(command.model_copy(update={"name": name, "values": values}))
+
     def _act(self, key: str, status: dict[str, Any], scene: dict[str, Any]) -> None:
-        nodes = [(s["name"], node) for s in scene.get("satellites", ()) for node in s["nodes"]]
-        nodes = nodes or [("", {"name": "", "isolated": False, "spoiled": False})]
+        satellites = scene.get("satellites") or [{"name": "", "nodes": []}]
+        nodes = [(s["name"], node) for s in satellites for node in s["nodes"] or [NO_NODE]]
         self.selected = (self.selected + (key == DOWN) - (key == UP)) % len(nodes)
         satellite, node = nodes[self.selected]
         on_node: dict[str, Verb] = {"k": "kill", "r": "revive"}
@@ -79,4 +102,6 @@ class Keys:
         elif key in _ASKING:
             verb, question = _ASKING[key]
             name = satellite if "{}" in question else ""
-            self._asking = (Command(do=verb, name=name), question.format(satellite))
+            self._chosen = {"node": node["name"], "nodes": node["name"], "satellite": satellite}
+            whom = f"{node['name']} or {satellite}" if verb in ("fault", "heal") else satellite
+            self._asking = (Command(do=verb, name=name), question.format(whom))

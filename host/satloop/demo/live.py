@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from satloop.demo.commands import Command
+from satloop.demo.faults import keys_of
 from satloop.demo.pace import pace_for
 from satloop.demo.scenes.formation import Scene
 from satloop.demo.script import Script
@@ -47,6 +48,7 @@ class LiveRun:
         self._engine = engine_of(self.simulation)
         self._pace = pace_for(self._engine)
         self._scene = Scene(scenario)
+        self.log = self._scene.log.lines
         self._script = Script(scenario)
         self._thrust_mps2 = {name: [0.0] * 3 for name in scenario.satellite_names}
         self._encoded: str | None = None
@@ -72,33 +74,35 @@ class LiveRun:
         try:
             self._pace.advance(speed, until_us, lambda: engine.finished or stop())
         except EquipmentError as error:  # a power switch of the rig; the other nodes fly on
-            self._scene.tell(self.time_s, f"{error}.", "alarm")
+            self._scene.log.tell(self.time_s, f"{error}.", "alarm")
             self._encoded = None
 
     def rest(self) -> None:
         self._pace.rest()
 
     def scene(self) -> str:
-        world, loops = self._engine.world, self._engine.ledger.loops
-        shown_at = (world.step, [(loop.buffer, loop.plan) for loop in loops])
+        world, names = self._engine.world, self._engine.scenario.satellite_names
+        loops = {loop.name: loop for loop in self._engine.ledger.loops}
+        shown_at = (world.step, [(loop.buffer, loop.plan) for loop in loops.values()])
         if self._encoded is None or shown_at != self._shown_at:
             # A sample comes when its period is over, and a push must show at once.
             arrays = (world.states, world.truth.reference_positions(), world.errors)
-            rows = zip(loops, *(each.tolist() for each in arrays), strict=True)
-            for loop, state, reference_m, error in rows:
-                sample = {"t_s": world.time_s, "satellite": loop.name, "buffer": loop.buffer}
+            rows = zip(names, world.delta_v_mps, *(each.tolist() for each in arrays), strict=True)
+            for name, used_mps, state, reference_m, error in rows:
+                sample = {"t_s": world.time_s, "satellite": name, "delta_v_mps": used_mps}
                 sample |= {
+                    "buffer": loops[name].buffer if name in loops else 0,
                     "position_m": state[:3],
                     "reference_m": reference_m,
                     "error_m": error[:3],
                 }
-                self._scene.see(sample | {"thrust_mps2": self._thrust_mps2[loop.name]})
+                self._scene.see(sample | {"thrust_mps2": self._thrust_mps2[name]})
             for member in self._engine.members:
                 link = member.link
                 facts = {"target": link.target, "pid": link.line.pid}
                 greeting = vars(link.greeting) if link.greeting else {}
                 self._scene.network.nodes[member.name].describe(facts | greeting)
-            inputs = [_inputs_ahead(loop, world.step) for loop in loops]
+            inputs = [_inputs_ahead(loops.get(name), world.step) for name in names]
             plans = self._scene.paths.planned(world.time_s, world.errors, inputs)
             self._encoded = self._scene.encode(plans)
             self._shown_at = shown_at
@@ -114,12 +118,24 @@ class LiveRun:
         agenda = self._engine.agenda
         at_us = agenda.now_us + 1
         if command.do in _ENDS:
-            self._end_faults(command, at_us)
+            self._end_faults(command.name, *_ENDS[command.do], at_us)
+        elif command.do == "heal":
+            target = " ".join(command.values)
+            self._end_faults(target, command.name, f"has no {command.name} fault", at_us)
         else:
-            self.simulation.inject(**self._fault(command), at_s=at_us / 1e6)
+            keys = self._fault(command)
+            self._check_effect(keys)
+            self.simulation.inject(**keys, at_s=at_us / 1e6)
         while agenda.next_us() <= at_us and not self.simulation.finished:
             agenda.do_next()
         return {}
+
+    def report(self) -> Path:
+        """Of the run so far. The nodes' clocks stand still while it is written."""
+        from satloop.formation.report.page import write_report
+
+        self.rest()
+        return write_report(self.folder)
 
     def close(self) -> bool:
         """Free the nodes and complete the record. Whether every check held."""
@@ -140,6 +156,8 @@ class LiveRun:
                 raise InputError(f"{name}'s plans are wrong already.")
             case "kill" | "revive" | "isolate" | "spoil":
                 return {"kind": _STARTS[command.do], "node": name}
+            case "fault":
+                return keys_of(name, command.values)
             case "loss":
                 return {"kind": "radio", "loss": command.number("Loss", 0, 100, "%") / 100}
             case "range":
@@ -150,11 +168,17 @@ class LiveRun:
                 return {"kind": "retarget", "satellite": name, "reference_m": command.position_m()}
         raise InputError("That is for a recorded run; play one back first.")
 
-    def _end_faults(self, command: Command, at_us: int) -> None:
-        injector, (kind, already) = self._engine.injector, _ENDS[command.do]
-        faults = [f for f in injector.active if f.kind == kind and f.node == command.name]
+    def _check_effect(self, keys: dict[str, Any]) -> None:
+        network, node = self._scene.network, keys.get("node", "")
+        spoils = keys["kind"] == _STARTS["spoil"]
+        if spoils and node in network.nodes and not network.sends_plans(node):
+            raise InputError(f"{node} sends plans to no other node, so none could go wrong.")
+
+    def _end_faults(self, target: str, kind: str, already: str, at_us: int) -> None:
+        injector = self._engine.injector
+        faults = [each for each in injector.active if (each.kind, each.target) == (kind, target)]
         if not faults:
-            raise InputError(f"{command.name} {already}.")
+            raise InputError(f"{target or 'The radio'} {already}.")
         for fault in faults:
             self._engine.agenda.add(at_us, FAULT, injector.end, fault)
 
@@ -173,10 +197,9 @@ class LiveRun:
         self._thrust_mps2[sample["satellite"]] = sample["thrust_mps2"]
 
 
-def _inputs_ahead(loop: Loop, step: int) -> Array:
+def _inputs_ahead(loop: Loop | None, step: int) -> Array:
     """What the actuator will apply from that step on, if no newer plan comes."""
-    newest = loop.plan
-    if newest is None:
+    if loop is None or (newest := loop.plan) is None:
         return np.zeros((0, 3))
     packed = b""
     for each in range(step, newest.start + newest.horizon):

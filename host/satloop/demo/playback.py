@@ -15,6 +15,8 @@ _LONGEST_STRIDE_S = 0.25
 class Playback:
     def __init__(self, folder: Path) -> None:
         self.film: Film = film_of(folder)
+        self.folder = folder
+        self.log = self.film.log
         self.period_s = self.film.period_s
         self.time_s = 0.0
         self._played_at: float | None = None
@@ -38,6 +40,13 @@ class Playback:
 
     def scene(self) -> str:
         return self.film.scene_at(self.time_s)
+
+    def report(self) -> Path:
+        from satloop.formation.report.page import write_report
+
+        if self.film.kind != "formation":
+            raise InputError("A constellation's report is in its folder.")
+        return write_report(self.folder)
 
     def obey(self, command: Command) -> dict[str, str]:
         if command.do != "seek":

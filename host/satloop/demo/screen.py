@@ -7,11 +7,11 @@ from typing import Any
 from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
-from satloop.demo.keys import LIVE_HELP, PLAYBACK_HELP
+from satloop.demo.keys import LIVE_HELP, NO_NODE, PLAYBACK_HELP
 
 _TONES = {"alarm": "yellow", "good": "green", "calm": ""}
-_FLOWN_BY = {"auction": "AUCTION", "adrift": "ADRIFT", "silent": "SILENT"}
-_HEALTH = {"running": "up", "crashed": "DOWN", "hung": "HUNG", "booting": "BOOTS"}
+_FLOWN_BY = {"auction": "AUCTION", "adrift": "ADRIFT", "silent": "SILENT", "passive": "passive"}
+_HEALTH = {"running": "up", "crashed": "DOWN", "hung": "HUNG", "booting": "BOOTS", "": ""}
 _GAUGE = 10
 _LONGEST_NAME = 14
 _MIN_LOG_LINES = 3
@@ -85,8 +85,8 @@ def _rows(scene: Json, selected: int, wide: bool) -> list[Text]:
             f"{error_m * 1000:.0f} mm" if error_m < 1 else f"{error_m:.4g} m",
             f"{satellite['thrust']:.0%}",
         ]
-        for node in satellite["nodes"]:
-            well = node["health"] == "running"
+        for node in satellite["nodes"] or [NO_NODE]:
+            well = node["health"] in ("running", "")
             about = [
                 node["name"],
                 node["kind"] if wide else node["kind"].replace("emulated", "emul."),
@@ -136,4 +136,4 @@ def _auction(auction: Json) -> list[Text]:
         + (f" + {bid['penalty']:.2f}, giving up {bid['releases']}" if bid["releases"] else "")
         for bid in auction["bids"][:3]
     ]
-    return [Text(text, "bold"), *map(Text, bids)]
+    return [Text(text, "bold"), *map(Text, [*bids, *auction["passed_over"][:1]])]

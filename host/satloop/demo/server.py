@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import errno
+import secrets
 import socket
 import threading
 import time
@@ -17,6 +18,7 @@ from pydantic import ValidationError
 from satloop.demo.access import Access
 from satloop.demo.commands import Command
 from satloop.demo.director import Director
+from satloop.demo.faults import catalogue
 from satloop.demo.frame import Frame, encode
 from satloop.errors import EquipmentError, InputError, SatloopError
 
@@ -31,6 +33,11 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+# A report brings its own scripts. The sandbox keeps them from the demo's key and its commands.
+_REPORT_HEADERS = _HEADERS | {
+    "Content-Security-Policy": "sandbox allow-scripts allow-downloads; frame-ancestors 'none'"
+}
+_LOG_LINES = 500  # in one answer
 _POLL_S = 0.015
 _KEEP_ALIVE_S = 1.0  # the page takes a longer silence for a lost connection
 _HEARTBEAT_S = 30.0
@@ -63,6 +70,7 @@ class Server:
         self._listener = listener
         self._files = {file.name: file for file in _STATIC.iterdir() if file.suffix in _TYPES}
         self._streams: set[web.WebSocketResponse] = set()
+        self._reports: dict[Path, str] = {}  # each with the secret name of its link
         self._started: Future[None] = Future()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), daemon=True)
@@ -93,6 +101,9 @@ class Server:
         app = web.Application(middlewares=[guard], client_max_size=2**15)
         app.router.add_get("/session", self._session)
         app.router.add_get("/frames", self._frames)
+        app.router.add_get("/faults", self._faults)
+        app.router.add_get(r"/log/{whose}/{first:\d{1,9}}", self._log)
+        app.router.add_get("/report/{name}", self._report)
         app.router.add_post("/command", self._command)
         app.router.add_get("/{name:[^/]*}", self._file)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
@@ -118,6 +129,21 @@ class Server:
         allowed = not self.access.visitors or self._has_key(request)
         return web.json_response({"key": self.access.key if allowed else None}, headers=_HEADERS)
 
+    async def _faults(self, _: web.Request) -> web.Response:
+        return web.json_response(catalogue(), headers=_HEADERS)
+
+    async def _log(self, request: web.Request) -> web.Response:
+        """Some lines from that one on; none if that run is no longer shown."""
+        (whose, lines), first = self._director.log, int(request.match_info["first"])
+        found = lines[first : first + _LOG_LINES] if whose == request.match_info["whose"] else []
+        return web.json_response(found, headers=_HEADERS)
+
+    async def _report(self, request: web.Request) -> web.StreamResponse:
+        for path, name in self._reports.items():
+            if name == request.match_info["name"]:
+                return web.FileResponse(path, headers=_REPORT_HEADERS)
+        raise web.HTTPNotFound
+
     async def _command(self, request: web.Request) -> web.Response:
         if not self._has_key(request):
             return _refused("Only the presenter's link can control the demo.", 403)
@@ -129,8 +155,12 @@ class Server:
                 f"Not a command: {' '.join(map(str, first['loc']))}: {first['msg']}", 400
             )
         try:
-            answer = asyncio.wrap_future(self._director.submit(command))
-            return web.json_response(await asyncio.wait_for(answer, _COMMAND_DEADLINE_S))
+            asked = asyncio.wrap_future(self._director.submit(command))
+            answer = await asyncio.wait_for(asked, _COMMAND_DEADLINE_S)
+            if "report" in answer:
+                name = self._reports.setdefault(Path(answer["report"]), secrets.token_urlsafe(16))
+                answer = {"report": f"report/{name}"}
+            return web.json_response(answer)
         except SatloopError as error:
             # A sound request with an answer for the presenter, and no error for the console.
             return _refused(str(error), 200)

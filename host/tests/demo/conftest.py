@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+import tty
 
 import pytest
 
@@ -18,6 +19,7 @@ from satloop.demo.director import Director
 from satloop.demo.server import Server, listen
 from satloop.formation.spec.loading import load_formation
 from satloop.rigs.rig import load_rig
+from satloop.rigs.targets import find_micropython, micropython_environment
 
 DEADLINE_S = 60  # generous: the machine may be busy
 CHROMIUM_FLAGS = [
@@ -133,6 +135,40 @@ def command(tmp_path):
     for process in processes:
         process.kill()
         process.communicate()
+
+
+class Cable:
+    """MicroPython behind a pseudo-terminal. As with USB, its port and power go with the plug."""
+
+    def __init__(self, port):
+        self.port = port
+        self.plug_in()
+
+    def plug_in(self):
+        far, self._near = os.openpty()
+        tty.setraw(self._near)
+        self._node = subprocess.Popen(
+            [find_micropython(), "-c", "from satloop_node.shells.unix import main; main()"],
+            env=os.environ | micropython_environment(),
+            stdin=far,
+            stdout=far,
+        )
+        os.close(far)
+        self.port.symlink_to(os.ttyname(self._near))
+
+    def pull(self):
+        if self.port.is_symlink():
+            self.port.unlink()
+            self._node.kill()
+            self._node.wait()
+            os.close(self._near)
+
+
+@pytest.fixture
+def cable(tmp_path):
+    made = Cable(tmp_path / "tty")
+    yield made
+    made.pull()
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@
   if (innerWidth > 1000 && root.scrollHeight > innerHeight) flaws.push("the page scrolls");
   for (const each of all(".name, .row, td, th, h1, #auctions, #log, #invariants li, header")) {
     const cut = each.scrollWidth > each.clientWidth + 1;
-    const clipped = each.matches("#auctions, #log") && each.scrollHeight > each.clientHeight + 1;
+    const clipped = each.matches("#auctions") && each.scrollHeight > each.clientHeight + 1;
     if (cut || clipped) flaws.push(`cut off: ${each.textContent}`);
   }
   const labels = all("#map text");

@@ -52,6 +52,8 @@ def test_the_saved_scenario_repeats_every_event(stage):
         (20, "retarget", "sat2", 10, -60, 0),
         (9.1, "rejoin", "node4"),
         (3, "range", "", "150"),
+        (1, "fault", "thruster-weak", "satellite=sat1", "factor=0.5"),
+        (12, "heal", "thruster-weak", "sat1"),
         (40, "revive", "ctrl3"),
     ]:
         demo.fly(seconds)
@@ -127,6 +129,13 @@ def test_a_new_reference_off_the_axis_is_the_two_by_one_ellipse(stage):
         (("kill", "ctrl4"), "did you mean 'ctrl3'"),
         (("revive", "ctrl3"), "is running"),
         (("rejoin", "ctrl3"), "not isolated"),
+        (("spoil", "node1"), "node1 sends plans to no other node"),
+        (("fault", "thruster-ded"), "did you mean 'thruster-dead'"),
+        (("fault", "hang", "node=io3", "at_s=3"), "not 'at_s'"),
+        (("fault", "slow-cpu", "node=io3", "factor=much"), "factor takes numbers"),
+        (("fault", "slow-cpu", "node=io3"), "factor: is missing"),
+        (("heal", "hang", "io3"), "io3 has no hang fault"),
+        (("report",), "Nothing has been recorded"),
         (("seek", "", 3), "recorded run"),
         (("next",), "no tour"),
         (("play",), "Nothing has been recorded"),

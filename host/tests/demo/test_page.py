@@ -11,6 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 from satloop import load_scenario, run
+from satloop.formation.spec.faults import KINDS
 
 pytestmark = pytest.mark.slow
 
@@ -132,6 +133,7 @@ def test_controls_refuse_beside_themselves_and_names_stay_text(stage, serve, ope
     assert [fault["kind"] for fault in faults] == ["radio", "push", "crash"]
 
     press(page, "Play back")
+    press(page, "End it and play back")
     press(page, "Pause")
     page.locator("#slider").fill("0")
     expect(page.locator("#log")).to_have_text("Nothing has failed yet.")
@@ -169,3 +171,110 @@ def test_a_constellation_plays_back_to_the_figures_of_its_record(stage, serve, o
     expect(page.locator("#clock")).to_have_text("03:20")
     assert page.locator("#shell-map").screenshot() != picture
     assert page.errors == []
+
+
+def test_a_form_injects_a_fault_and_a_button_ends_it(stage, serve, open_page):
+    page = open_page(serve(stage()).link)
+    expect(page.get_by_role("button", name="Wrong plans")).to_have_count(1)  # ctrl3's alone
+    press(page, "Faults…")
+    expect(page.locator("#fault-kind option")).to_have_text(list(KINDS))
+    page.select_option("#fault-kind", "thruster-weak")
+    page.select_option("[name=satellite]", "sat2")
+    page.fill("[name=factor]", "7")
+    press(page, "Inject")
+    expect(page.get_by_role("alert")).to_contain_text("at most 1")
+    page.fill("[name=factor]", "0.25")
+    press(page, "Inject")
+    expect(page.locator("#story")).to_contain_text("sat2's thruster gives only 25% (00:00)")
+    expect(page.locator("[data-satellite=sat2]")).to_contain_text("thruster-weak")
+    press(page, "Faults…")
+    press(page, "End thruster-weak sat2")
+    expect(page.locator("#log")).to_contain_text("is over")
+    expect(page.locator("[data-satellite=sat2]")).not_to_contain_text("thruster-weak")
+    assert page.errors == []
+
+
+def test_a_late_page_scrolls_back_to_the_start_and_opens_the_report(
+    stage, serve, open_page, monkeypatch
+):
+    monkeypatch.setattr("satloop.record.writer._FLUSH_INTERVAL_S", 0)
+    demo = stage()
+    demo.fly(6)
+    demo.do("spoil", "ctrl3")
+    demo.fly(until="resumed")
+    for loss in range(40):
+        demo.do("loss", "", loss)
+    demo.fly(12)
+    page = open_page(serve(demo).link)
+    expect(page.locator(".passed-over")).to_contain_text("ctrl3 bid less, but it is barred")
+    lines = page.locator("#log li")
+    expect(lines).to_have_count(demo.scene["log_length"])
+    expect(lines.last).to_have_text("00:06 ctrl3's plans go wrong.")
+    expect(lines.last).not_to_be_in_viewport()
+    page.hover("#log")
+    page.mouse.wheel(0, 10_000)
+    expect(lines.last).to_be_in_viewport()
+    with page.expect_popup() as opened:
+        press(page, "Report")
+    expect(opened.value.locator("body")).to_contain_text("ctrl3's plans go wrong")
+    expect(opened.value.locator(".main-svg").first).to_be_visible()
+    assert demo.status["mode"] == "live"
+    press(page, "Reset")
+    expect(lines).to_have_text(["Nothing has failed yet."])
+
+
+def test_play_back_asks_before_it_ends_the_run(stage, serve, open_page):
+    demo = stage()
+    demo.fly(12)
+    page = open_page(serve(demo).link)
+    press(page, "Play back")
+    press(page, "Keep flying")
+    press(page, "Kill ctrl3")
+    expect(page.locator("#log")).to_contain_text("ctrl3 crashes")
+    assert demo.director.results == {}
+
+
+def test_a_swarm_can_be_read_on_a_projector_and_a_card_opens(stage, serve, open_page):
+    demo = stage("swarm")
+    demo.do("kill", "ctrl6")
+    demo.fly(until="awarded")
+    page = open_page(serve(demo).link)
+    expect(page.locator(".auction table")).to_be_visible()
+    page.click("[data-satellite=sat3]")
+    press(page, "Kill ctrl3")
+    expect(page.locator("[data-node=ctrl3]")).to_contain_text("DOWN")
+    smallest_px = page.evaluate(
+        """() => Math.min(...[...document.querySelectorAll("body *")]
+          .filter((each) => each.checkVisibility())
+          .filter((each) => [...each.childNodes].some((child) => child.data?.trim()))
+          .map((each) => parseFloat(getComputedStyle(each).fontSize)))"""
+    )
+    assert smallest_px >= 20
+
+
+def test_a_visitor_of_a_public_demo_follows_it_and_can_change_nothing(command, open_page):
+    link = command("--public", "--speed", 30)[1]
+    presenter, visitor = open_page(link), open_page(link.split("#")[0], PHONE)
+    expect(visitor.locator("#note")).to_have_text("watching only")
+    expect(visitor.locator("button:visible")).to_have_count(0)
+    send = "import('./connection.js').then(({ send }) => send({ do: 'kill', name: 'node1' }))"
+    assert "presenter" in visitor.evaluate(send)["refused"]
+    press(presenter, "Kill ctrl3")
+    expect(visitor.locator("#log")).to_contain_text("node2 now flies sat3")
+    expect(visitor.locator("#log")).not_to_contain_text("node1 crashes")
+
+
+def test_a_cable_is_pulled_and_plugged_in_again(command, open_page, cable, tmp_path):
+    process, link = command("--speed", 30, "--out", "out", "--target", f"ctrl3={cable.port}")
+    page = open_page(link)
+    expect(buffer_of(page, "sat3")).to_have_text(FULL)
+    cable.pull()
+    expect(page.locator("#story")).to_contain_text("ctrl3 is down")
+    expect(page.locator("#log")).to_contain_text("node2 now flies sat3")
+    cable.plug_in()
+    expect(page.locator("#log")).to_contain_text("ctrl3 stands down from sat3")
+    expect(page.locator("#invariants .broken")).to_have_count(0)
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 130
+    faults = load_scenario(tmp_path / "out" / "scenario.toml").fault
+    assert [(each.kind, each.node) for each in faults] == [("crash", "ctrl3"), ("restart", "ctrl3")]

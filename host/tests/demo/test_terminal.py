@@ -35,6 +35,22 @@ def test_keys_cause_the_same_faults_as_the_page(stage):
     ]
 
 
+def test_keys_inject_and_end_any_fault_and_ask_before_a_playback(stage):
+    demo = stage()
+    keys = Keys(lambda command: demo.do(command.do, command.name, *command.values), None)
+    demo.fly(12)
+    for typed, faults in [
+        ("fsensor-bias offset_m=1, 2, 3 duration_s=60\r", [("sensor-bias", "sat1")]),
+        (f"{DOWN}fhang\r", [("sensor-bias", "sat1"), ("hang", "node2")]),
+        (f"{UP}esensor-bias\rb\rbn\r", [("hang", "node2")]),
+    ]:
+        keys.press(typed, demo.status, demo.scene)
+        assert [(each["kind"], each["target"]) for each in demo.scene["faults"]] == faults
+    assert demo.status["mode"] == "live"
+    keys.press("by\r", demo.status, demo.scene)
+    assert demo.status["mode"] == "playback"
+
+
 def test_the_auction_and_the_log_show_and_names_stay_text(stage):
     demo = stage(settings={"node.io3.name": "[red]x"})
     demo.do("kill", "ctrl3")

@@ -1,65 +1,130 @@
-"""One or two sentences on what matters most just now, for a room that has not read the paper."""
+"""The worst thing that is happening, in a few words for a room that has not read the paper."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from satloop.demo.scenes.auctions import Auctions
 from satloop.demo.scenes.network import Network
-from satloop.formation.harness.events import Event
+from satloop.demo.scenes.news import News, dated
+from satloop.demo.scenes.words import clock, length
 
-_OFF_STATION_M = 1.0
+Json = dict[str, Any]
 
-
-def headline(
-    satellites: Sequence[dict[str, Any]],
-    network: Network,
-    auctions: Auctions,
-    reserve: int,
-    good_news: str,
-) -> tuple[str, str]:
-    """The tone, which is "alarm", "good" or "calm", and the text."""
-    return next(_news(satellites, network, auctions, reserve, good_news))
+_HEAVY_LOSS = 0.5
+_LONGEST = 190  # letters, which is two lines on a big screen
 
 
-def _news(
-    satellites: Sequence[dict[str, Any]],
-    network: Network,
-    auctions: Auctions,
-    reserve: int,
-    good_news: str,
-) -> Iterator[tuple[str, str]]:
-    for each in satellites:
-        name, buffer = each["name"], each["buffer"]
-        if each["state"] == "auction":
-            auction = auctions.open[name]
-            left = f"{buffer} commands are left." if buffer else "Its buffer is empty: it drifts."
-            if auction.winner:
-                yield "alarm", f"{auction.winner} wins {name} and works out its first plan. {left}"
-            yield "alarm", f"{name} has lost {auction.lost} and asks who has room to fly it. {left}"
-    for each in satellites:
-        if each["state"] == "silent":
-            down = network.nodes[each["controller"]].health != "running"
-            text = f"{each['controller']} is {'down' if down else 'cut off'}. {each['name']} flies"
-            text += f" on its buffer, with {each['buffer']} commands left."
-            yield "alarm", f"{text} Below {reserve}, it calls an auction."
-    if good_news:
-        yield "good", good_news
-    for name in (each["name"] for each in satellites if each["state"] == "adrift"):
-        yield "alarm", f"{name}'s thruster computer is down, so it drifts until that is back."
-    furthest = max(satellites, key=lambda each: each["error_m"])
-    if furthest["error_m"] > _OFF_STATION_M:
+class Headline:
+    def __init__(self, network: Network, auctions: Auctions, news: News) -> None:
+        self._network = network
+        self._auctions = auctions
+        self._news = news
+
+    def of(self, scene: Json) -> Json:
+        """The tone is "alarm", "good" or "calm"."""
+        news, flown = self._news, [s for s in scene["satellites"] if s["state"] != "passive"]
+        alarms = [*self._dangers(scene), *self._losses(flown), *self._rescues(flown, scene)]
+        if alarms := alarms + news.on("dodge"):
+            return {"tone": "alarm", "text": _joined(alarms[:2])}
+        if recent := news.on("warning") + news.on("fault"):
+            return {"tone": "alarm", "text": _joined([*recent, _progress(flown, scene)])}
+        if good := news.on("good"):
+            return {"tone": "good", "text": _joined([*good, *self._lingering()])}
+        if news.failed:
+            return {"tone": "alarm", "text": news.failed}
+        return {"tone": "calm", "text": _joined([_progress(flown, scene), *self._lingering()])}
+
+    def _dangers(self, scene: Json) -> Iterator[str]:
+        closest = scene["closest"]
+        if closest["too_close"]:
+            pair = " and ".join(closest["satellites"])
+            yield f"Danger of collision: {pair} are only {length(closest['distance_m'])} apart."
+        yield from self._news.on("violation")
+
+    def _losses(self, satellites: list[Json]) -> Iterator[str]:
+        """Of what no other node can stand in for, or has not yet. The furthest off comes first."""
+        network = self._network
+        for each in sorted(satellites, key=lambda each: -each["error_m"]):
+            name, controller = each["name"], each["controller"]
+            sensor, actuator = network.sensors[name], network.actuators[name]
+            misled = controller != actuator and network.spoiled(controller)
+            for fault in network.faults:
+                wrong = misled and fault.node == controller and fault.definition.misleads_periods
+                if fault.satellite == name or (wrong and each["state"] == "flown"):
+                    yield f"{dated(fault)} {_whereabouts(each)}"
+            if trouble := network.halted(actuator):
+                yield f"{trouble}, so nothing fires {name}'s thrusters. {_whereabouts(each)}"
+            elif each["state"] == "flown" and (trouble := network.obstacle(sensor, controller)):
+                yield f"{trouble}, so {name}'s plans rest on old readings. {_whereabouts(each)}"
+            elif sensor not in (actuator, controller) and (trouble := network.trouble(sensor)):
+                yield f"{trouble}, so no controller hears {name}'s sensor. {_whereabouts(each)}"
+            elif each["starved"] and each["state"] == "flown":
+                yield f"{name} has run out of commands, and drifts. {_whereabouts(each)}"
+
+    def _rescues(self, satellites: list[Json], scene: Json) -> Iterator[str]:
+        """The emptiest buffer comes first."""
+        network = self._network
+        for each in sorted(satellites, key=lambda each: each["buffer"]):
+            name, buffer, actuator = each["name"], each["buffer"], network.actuators[each["name"]]
+            left = f"{buffer} command{'s' * (buffer != 1)} left"
+            flying = f"{name} has {left}." if buffer else f"{name} drifts, with no commands left."
+            trouble = network.obstacle(each["controller"], actuator)
+            if each["state"] == "silent":
+                text = f"{trouble}. {name} flies on its buffer, with {left}."
+                yield f"{text} Below {scene['reserve']}, it calls an auction."
+            elif each["state"] == "auction":
+                auction = self._auctions.open[name]
+                if auction.winner:
+                    yield f"{auction.winner} wins {name} and works out its first plan. {flying}"
+                elif network.isolated(actuator):
+                    yield f"{actuator} is cut off, so no other node hears {name} call. {flying}"
+                else:
+                    cause = trouble or self._why_lost(auction.lost, name)
+                    yield f"{cause}, so an auction asks who has room to fly {name}. {flying}"
+
+    def _why_lost(self, controller: str, satellite: str) -> str:
+        network = self._network
+        if network.loss > _HEAVY_LOSS:
+            return f"The radio loses {network.loss:.0%} of its messages"
+        unheard = network.obstacle(network.sensors[satellite], controller)
+        return unheard or f"No usable plans come from {controller}"
+
+    def _lingering(self) -> Iterator[str]:
+        """What is still wrong, though the formation copes with it."""
+        network = self._network
+        halted = {name: text for name in network.nodes if (text := network.halted(name))}
+        yield from (f"{text}." for text in halted.values())
+        yield from (dated(fault) for fault in network.faults if fault.node not in halted)
+
+
+def _joined(sentences: list[str]) -> str:
+    """The first, and as many more as fit."""
+    text = sentences[0]
+    for sentence in sentences[1:]:
+        if len(text) + len(sentence) >= _LONGEST:
+            break
+        text += f" {sentence}"
+    return text
+
+
+def _whereabouts(satellite: Json) -> str:
+    trend = ", and moving away" * satellite["receding"]
+    return f"{satellite['name']} is {length(satellite['error_m'])} off station{trend}."
+
+
+def _progress(satellites: list[Json], scene: Json) -> str:
+    away = [each for each in satellites if each["error_m"] > scene["on_station_m"]]
+    if furthest := max(away, key=lambda each: each["error_m"], default=None):
+        if furthest["receding"]:
+            return f"{_whereabouts(furthest)} {furthest['controller']} is flying it."
         text = f"{furthest['controller']} is flying {furthest['name']} to its station"
-        yield "calm", f"{text}, {furthest['error_m']:.0f} m away."
-    yield "calm", "Each satellite holds its station, on thrust commands planned by its controller."
-
-
-def good_news_of(event: Event, auctions: Auctions) -> str | None:
-    node, satellite, details = event.node, event.satellite or "", event.details
-    if event.kind == "resumed" and "false_alarm" in details:
-        return f"A false alarm: {node} was running all along, and flies {satellite} on."
-    if event.kind == "resumed":
-        took_s = details["resumed_s"] - details["detected_s"]
-        return f"{node} took over {satellite} in {took_s:.1f} s, with no help from the ground."
-    if event.kind == "stood-down" and (flier := auctions.controllers[satellite]) != node:
-        return f"{node} hears that {flier} flies {satellite} now, and stands down."
-    return None
+        return f"{text}, {length(furthest['error_m'])} away."
+    for each in satellites:
+        if each["arrives_s"] is not None:
+            doing = "burns" if each["burning"] else "coasts"
+            text = f"{each['name']} {doing} along its planned path"
+            return f"{text}, and arrives at {clock(each['arrives_s'])}."
+    pair, apart = scene["closest"]["satellites"], length(scene["closest"]["distance_m"])
+    if len(satellites) == 1 and (name := satellites[0]["name"]) in pair:
+        return f"{name} holds its station, {apart} from {pair[pair[0] == name]}."
+    return "Each satellite holds its station, on thrust commands planned by its controller."

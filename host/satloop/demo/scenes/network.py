@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from satloop.formation.harness.events import Event
+from satloop.formation.spec.faults import Fault, conditions_of
 from satloop.formation.spec.scenario import FormationScenario
 
 _THIS_MACHINE = re.compile(r"\w+://(localhost|127\.[\d.]+|\[::1\]):")
-_ON_THE_RADIO = ("isolate", "partition", "one-way", "loss-burst")
+_HALTED = {"crashed": "is down", "hung": "hangs", "booting": "is starting"}
 
 
 @dataclass
@@ -47,15 +48,18 @@ class Network:
             satellite: [node.name for node in scenario.node if node.satellite == satellite]
             for satellite in scenario.satellite_names
         }
+        self.sensors, self.actuators = (
+            {node.satellite: node.name for node in scenario.node if role in node.roles}
+            for role in ("sensor", "actuator")
+        )
         self.range_m = scenario.radio.range_m
+        self.faults: list[Fault] = []  # that last
         self._loss = scenario.radio.loss
-        self._faults: list[Mapping[str, Any]] = []
-        self._spoiled: list[str | None] = []  # the nodes whose plans are reversed
+        self._keep([])
 
     @property
     def loss(self) -> float:
-        bursts = (fault["loss"] for fault in self._faults if fault["kind"] == "loss-burst")
-        return float(max(bursts, default=self._loss))
+        return float(self._loss if self._conditions.loss is None else self._conditions.loss)
 
     def hear(self, event: Event) -> None:
         details = event.details
@@ -67,23 +71,56 @@ class Network:
         elif event.kind == "load":
             node = self.nodes[event.node or ""]
             node.load, node.tasks = round(1 - details["idle"], 2), details["tasks"]
-        elif event.kind == "fault" and details["kind"] == "radio":
-            self._loss = details.get("loss", self._loss)
-            self.range_m = details.get("range_m", self.range_m)
-        elif event.kind == "fault" and details["kind"] in _ON_THE_RADIO:
-            self._faults.append(details)
-        elif event.kind == "fault" and details["kind"] == "wrong-plans":
-            self._spoiled.append(event.node)
-        elif event.kind == "healed" and details["kind"] == "wrong-plans":
-            self._spoiled.remove(event.node)
-        elif event.kind == "healed" and details in self._faults:
-            self._faults.remove(details)
+        elif event.kind == "fault" and (fault := Fault.of_event(details)).definition.lasts:
+            self._keep([*self.faults, fault])
+        elif event.kind == "healed" and (fault := Fault.of_event(details)) in self.faults:
+            self.faults.remove(fault)
+            self._keep(self.faults)
+
+    def forget(self, node: str, *kinds: str) -> None:
+        self._keep([each for each in self.faults if each.node != node or each.kind not in kinds])
+
+    def set_radio(self, loss: float | None, range_m: float | None) -> None:
+        self._loss = self._loss if loss is None else loss
+        self.range_m = range_m or self.range_m
+
+    def _keep(self, faults: list[Fault]) -> None:
+        self.faults, self._conditions = faults, conditions_of(faults, [*self.nodes])
 
     def isolated(self, name: str) -> bool:
-        return any(f["kind"] == "isolate" and f["node"] == name for f in self._faults)
+        return self._conditions.nodes[name].isolated
 
     def spoiled(self, name: str) -> bool:
-        return name in self._spoiled
+        return self._conditions.nodes[name].tamper is not None
+
+    def sends_plans(self, name: str) -> bool:
+        """Whether its plans cross the network: a node hands those for its own thrusters over."""
+        node = self.nodes[name]
+        if "actuator" in node.roles:
+            return any(self.actuators.get(task) != name for task in node.tasks)
+        return "controller" in node.roles
+
+    def halted(self, name: str) -> str | None:
+        words = _HALTED.get(self.nodes[name].health)
+        return f"{name} {words}" if words else None
+
+    def trouble(self, name: str) -> str | None:
+        """Why no other node hears this one."""
+        return self.halted(name) or (f"{name} is cut off" if self.isolated(name) else None)
+
+    def obstacle(self, sender: str, receiver: str) -> str | None:
+        """The fault that keeps one node from hearing another, even through relays."""
+        if sender == receiver:
+            return None
+        if trouble := self.trouble(receiver) or self.trouble(sender):
+            return trouble
+        cut, relays = self._conditions.cut, [sender]
+        unreached = {name for name in self.nodes if not self.halted(name)} - {sender}
+        while relays and receiver in unreached:
+            relay = relays.pop()
+            heard = {name for name in unreached if (relay, name) not in cut}
+            relays, unreached = [*relays, *heard], unreached - heard
+        return f"{receiver} cannot hear {sender}" if receiver in unreached else None
 
     def links(self, positions_m: Sequence[Sequence[float]]) -> list[tuple[int, int]]:
         """The pairs of satellites between which some two nodes hear each other both ways."""
@@ -99,11 +136,7 @@ class Network:
         ]
 
     def parted(self, a: str, b: str) -> bool:
-        for fault in self._faults:
-            inside = fault.get("nodes") or [fault.get("node")]
-            if (a in inside) != (b in inside) and fault.get("to", a) in (a, b):
-                return True
-        return False
+        return not self._conditions.cut.isdisjoint([(a, b), (b, a)])
 
     def to_json(self, satellite: str) -> list[dict[str, Any]]:
         return [
@@ -111,6 +144,8 @@ class Network:
                 **vars(self.nodes[name]),
                 "isolated": self.isolated(name),
                 "spoiled": self.spoiled(name),
+                "sends_plans": self.sends_plans(name),
+                "faults": [fault.kind for fault in self.faults if fault.node == name],
             }
             for name in self.aboard[satellite]
         ]

@@ -2,11 +2,11 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from satloop.formation.spec.references import Aim
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.orbits import hcw
 from satloop.orbits.hcw import Array, hcw_model
@@ -26,19 +26,19 @@ class Paths:
         self._a, self._b = hcw_model(axis_km, self._period_s)
         times_s = np.linspace(0, 2 * math.pi / n, _ORBIT_POINTS)
         self._one_orbit = np.array([hcw.free_motion(n, time_s)[:2] for time_s in times_s])
-        self._references = {  # as at time 0
-            s.name: s.state(n) for s in scenario.satellite
-        }
+        self._references: dict[str, Array] = {}  # as at time 0
+        self._held_m: dict[str, list[float] | None] = {}
+        for satellite in scenario.satellite:
+            self.aim(satellite.name, satellite, 0)
         # How far the truth has each from there: a far station lies on the chief's curved path.
         self._shifts_m = {name: np.zeros(2) for name in self._references}
         self._trails: dict[str, deque[tuple[float, list[float]]]] = {
             name: deque(maxlen=_TRAIL_POINTS) for name in self._references
         }
 
-    def retarget(self, fault: Mapping[str, Any]) -> None:
-        self._references[fault["satellite"]] = hcw.reference_state(
-            self._n, fault["reference_m"], fault.get("reference_mps"), fault["at_s"]
-        )
+    def aim(self, name: str, aim: Aim, time_s: float) -> None:
+        self._references[name] = aim.state(self._n, time_s)
+        self._held_m[name] = aim.reference_m if aim.held else None
 
     def anchor(self, name: str, time_s: float, reference_m: Sequence[float]) -> None:
         self._shifts_m[name] = np.array(reference_m[:2]) - self._straight(name, time_s)[:2]
@@ -60,6 +60,8 @@ class Paths:
     def reference(self, name: str, time_s: float) -> Path:
         """From now on for one orbit; just one point if it stands still."""
         points = self._one_orbit @ self._straight(name, time_s) + self._shifts_m[name]
+        if self._held_m[name]:
+            return _path(points[:1])
         return _path(points if np.ptp(points, axis=0).max() >= _SPACING_M else points[:1])
 
     def planned(self, time_s: float, errors: Array, inputs_mps2: Sequence[Array]) -> list[Path]:
@@ -78,6 +80,8 @@ class Paths:
 
     def _straight(self, name: str, time_s: float) -> Array:
         """The reference as the HCW model has it."""
+        if held_m := self._held_m[name]:
+            return np.array([*held_m, 0, 0, 0])
         return hcw.free_motion(self._n, time_s) @ self._references[name]
 
 

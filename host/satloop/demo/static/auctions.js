@@ -11,11 +11,13 @@ const DETAIL = [[8, 8], [6, 6], [5, 4], [4, 3], [3, 3], [2, 2], [1, 0], [0, 0]];
 function progress(auction) {
   const took = `${(auction.closed_s - auction.opened_s).toFixed(1)} s`;
   const winner = shorten(auction.winner ?? "", NAME);
+  const outage = auction.outage_s === null ? "" : ` after an outage of ${auction.outage_s.toFixed(0)} s`;
+  const back = `✓ ${shorten(auction.lost, NAME)} flies it again${outage}`;
   const [tone, text] = {
     offering: ["warn", `▲ Taking bids: ${count(auction.offers, "offer")} sent`],
     awarded: ["warn", `★ ${winner} wins, and is planning`],
-    resumed: ["good", `✓ ${winner} won, and took over in ${took}`],
-    cancelled: ["dim", `Called off after ${took}: a false alarm`],
+    resumed: ["good", auction.winner === auction.lost ? back : `✓ ${winner} won, and took over in ${took}`],
+    cancelled: ["good", back],
   }[auction.state];
   return html("p", { class: tone }, text);
 }
@@ -55,9 +57,10 @@ function build(auction, [mostBids, mostRefusals]) {
   return html("div", { class: "auction", "data-state": auction.state },
     html("h2", {}, title, html("small", { class: "dim" }, clock(auction.opened_s))),
     progress(auction),
+    auction.passed_over.length ? html("p", { class: "warn passed-over" }, auction.passed_over[0]) : null,
     mostBids ? null : digest(auction),
     bids.length ? html("table", {}, html("tr", {}, ...headings), ...bids.flatMap((bid) => bidRows(bid, auction.winner))) : null,
-    bids.length && more ? html("p", { class: "dim" }, `and ${count(more, "higher bid")}`) : null,
+    bids.length && more ? html("p", { class: "dim" }, `and ${count(more, "other bid")}`) : null,
     mostBids && auction.refusals.length ? refusals(auction.refusals, mostRefusals) : null);
 }
 

@@ -2,7 +2,7 @@
 // updated, as a button that was replaced between press and release would lose the click.
 
 import { byId, html, isStale, setText } from "./dom.js";
-import { length, percent } from "./format.js";
+import { length, percent, speed } from "./format.js";
 
 const MOST_COLUMNS = 8;
 const HEALTH = { crashed: ["✕", "DOWN"], hung: ["■", "HUNG"], booting: ["◐", "STARTING"] };
@@ -32,7 +32,7 @@ function buildNode({ name, roles }) {
   function update(node) {
     if (!isStale(element, node)) return;
     const [mark, trouble] = HEALTH[node.health] ??
-      (node.isolated ? ["⊘", "ISOLATED"] : node.spoiled ? ["⇅", "WRONG"] : ["●", ""]);
+      (node.isolated ? ["⊘", "ISOLATED"] : node.spoiled ? ["⇅", "WRONG"] : [node.faults.length ? "▲" : "●", node.faults.at(-1) ?? ""]);
     const tone = node.health === "crashed" ? "bad" : trouble ? "warn" : "good";
     element.dataset.health = node.health;
     health.className = `health ${tone}`;
@@ -46,7 +46,8 @@ function buildNode({ name, roles }) {
     label(power, ...(node.health === "crashed" ? ["revive", "Revive"] : ["kill", "Kill"]));
     label(radio, ...(node.isolated ? ["rejoin", "Rejoin"] : ["isolate", "Isolate"]));
     label(plans, ...(node.spoiled ? ["mend", "Mend plans"] : ["spoil", "Wrong plans"]));
-    radio.hidden = plans.hidden = node.health === "crashed";
+    radio.hidden = node.health === "crashed";
+    plans.hidden = radio.hidden || !(node.sends_plans || node.spoiled);
   }
   return { element, update };
 }
@@ -57,19 +58,23 @@ function buildCard({ name, nodes }) {
   const reserve = html("div", { class: "reserve" }, html("span", {}, "reserve"));
   const gauge = html("div", { class: "gauge", role: "meter", "aria-label": `Buffer of ${name}` }, level, reserve);
   const count = html("span", { class: "count" });
-  const [error, thrust] = [html("b"), html("b")];
+  const [error, thrust, fuel] = [html("b"), html("b"), html("b")];
+  const broken = html("div", { class: "warn name" });
   const aboard = nodes.map(buildNode);
   const dim = (text) => html("span", { class: "dim" }, text);
-  const element = html("article", { class: "card", "data-satellite": name },
+  const figure = (title, value) => html("span", { class: title }, dim(`${title} `), value);
+  // In a crowd, a card shows its nodes only while it has the focus.
+  const element = html("article", { class: "card", "data-satellite": name, tabindex: 0 },
     html("div", { class: "row" }, html("h3", { class: "name", title: name }, name), flownBy),
-    html("div", { class: "row" }, dim("buffer"), gauge, count),
-    html("div", { class: "row" }, html("span", {}, dim("error "), error), html("span", {}, dim("thrust "), thrust)),
-    ...aboard.map((node) => node.element));
+    html("div", { class: "row powered" }, dim("buffer"), gauge, count),
+    html("div", { class: "row powered figures" }, figure("error", error), figure("thrust", thrust), figure("Δv", fuel)),
+    broken,
+    html("div", { class: "aboard" }, ...aboard.map((node) => node.element)));
 
   function update(satellite, scene) {
     const { state, controller, buffer } = satellite;
-    const rescued = !nodes.some((node) => node.name === controller);
-    const words = { flown: `← ${controller}`, silent: "▲ on buffer", auction: "▲ AUCTION", adrift: "✕ ADRIFT" };
+    const rescued = controller && !nodes.some((node) => node.name === controller);
+    const words = { flown: `← ${controller}`, silent: "▲ on buffer", auction: "▲ AUCTION", adrift: "✕ ADRIFT", passive: "no thrusters" };
     element.dataset.state = state;
     flownBy.className = `flown-by name${rescued ? " rescued" : ""}`;
     setText(flownBy, words[state]);
@@ -82,6 +87,8 @@ function buildCard({ name, nodes }) {
     setText(count, String(buffer));
     setText(error, length(satellite.error_m));
     setText(thrust, percent(satellite.thrust));
+    setText(fuel, speed(satellite.delta_v_mps));
+    setText(broken, satellite.faults.map((kind) => `▲ ${kind}`).join(" "));
     satellite.nodes.forEach((node, index) => aboard[index].update(node));
   }
   return { element, update };
@@ -93,7 +100,9 @@ export function showCards(scene) {
   if (isStale(byId("cards"), layout)) {
     cards = satellites.map(buildCard);
     const rows = Math.ceil(cards.length / MOST_COLUMNS);
-    byId("cards").style.setProperty("--columns", Math.ceil(cards.length / rows));
+    const columns = Math.ceil(cards.length / rows);
+    byId("cards").style.setProperty("--columns", columns);
+    cards.forEach(({ element }, index) => element.classList.toggle("rightmost", (index + 1) % columns === 0));
     byId("cards").replaceChildren(...cards.map((card) => card.element));
   }
   satellites.forEach((satellite, index) => cards[index].update(satellite, scene));

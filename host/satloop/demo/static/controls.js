@@ -26,16 +26,28 @@ function download(text) {
   setTimeout(() => URL.revokeObjectURL(href), ANSWER_MS);
 }
 
+function commandOf(button, control) {
+  const name = control.dataset.node ?? control.dataset.name ?? control.querySelector("select")?.value ?? "";
+  const fields = [...control.querySelectorAll("input")].filter(({ dataset }) => (dataset.for ?? button.dataset.do) === button.dataset.do);
+  const values = "keyed" in control.dataset
+    ? [...new FormData(control)].map((pair) => pair.join("="))
+    : fields.map((field) => field.value);
+  return { do: button.dataset.do, name, values };
+}
+
 async function obey(button) {
-  const control = button.closest(".control");
-  const fields = [...control.querySelectorAll("input")];
-  const name = control.dataset.node ?? control.querySelector("select")?.value ?? "";
+  const [control, dialog] = [button.closest(".control"), button.closest("dialog")];
   for (const old of document.querySelectorAll(".answer")) old.remove();
-  const reply = await send({ do: button.dataset.do, name, values: fields.map((field) => field.value) });
+  const reply = await send(commandOf(button, control));
   if (reply.refused) return answer(control, reply.refused, true);
-  for (const field of fields) delete field.dataset.edited;
+  for (const field of control.querySelectorAll("input")) delete field.dataset.edited;
+  dialog?.close();
   if (reply.message) answer(control, reply.message, false);
   if (reply.scenario) download(reply.scenario);
+  // A browser opens no window for a click that was long ago.
+  if (reply.report && !window.open(reply.report)) {
+    answer(control, html("a", { href: reply.report, target: "_blank" }, "Open the report"), false);
+  }
 }
 
 /** One seek at a time, and then the latest: a drag makes dozens a second. */
@@ -53,6 +65,9 @@ async function seek() {
 
 // Enter in a field also comes here, as a click on the first button of its form.
 document.addEventListener("click", (event) => {
+  const { opens, closes } = event.target.dataset;
+  if (opens) byId(opens).showModal();
+  if (closes !== undefined) event.target.closest("dialog").close();
   const button = event.target.closest("button[data-do]");
   if (!button) return;
   event.preventDefault();

@@ -9,9 +9,11 @@ export function clock(seconds) {
 
 export function length(metres) {
   if (metres < 0.9995) return `${Math.round(metres * 1000)} mm`;
-  if (metres < 1000) return `${metres.toFixed(metres < 100 ? 1 : 0)} m`;
-  return `${(metres / 1000).toFixed(metres < 1e5 ? 1 : 0)} km`;
+  if (metres >= 1e4) return `${(metres / 1000).toFixed(1)} km`;
+  return `${metres < 100 ? metres.toFixed(1) : Math.round(metres).toLocaleString("en")} m`;
 }
+
+export const speed = (mps) => (mps < 0.9995 ? `${Math.round(mps * 1000)} mm/s` : `${mps.toFixed(2)} m/s`);
 
 export const percent = (share) => `${Math.round(share * 100)}%`;
 

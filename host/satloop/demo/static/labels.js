@@ -12,8 +12,8 @@ function sized(kind, text, size, padding, lineHeight) {
   return { kind, text, size, w: size * (ruler.measureText(text).width / RULER_PX + padding), h: size * lineHeight };
 }
 
-function tagOf({ name, state }, unit) {
-  const [kind, mark] = state === "flown" ? ["tag", ""] : ["tag alarm", "▲ "];
+function tagOf({ name, state, faults }, unit) {
+  const [kind, mark] = ["flown", "passive"].includes(state) && !faults.length ? ["tag", ""] : ["tag alarm", "▲ "];
   return sized(kind, mark + shorten(name, NAME), unit, 0.2, 1.25);
 }
 
@@ -23,7 +23,7 @@ function chipOf(node, bids, unit) {
   if (node.health !== "running") [kind, text] = ["down", `✕ ${name}`];
   else if (node.isolated) [kind, text] = ["down", `⊘ ${name}`];
   else if (bids.has(node.name)) [kind, text] = ["bids", `${name}: ${cost(bids.get(node.name))}`];
-  return { ...sized(`chip ${kind}`, text, unit * 0.86, 0.7, 1.45), node: node.name };
+  return { ...sized(`chip ${kind}`, text, unit * 0.9, 0.7, 1.45), node: node.name };
 }
 
 /** With room, the tag goes above the satellite, and the computers in a row below the stations. */

@@ -5,9 +5,11 @@ import { showCards } from "./cards.js";
 import { connect } from "./connection.js";
 import { showControls } from "./controls.js";
 import { byId } from "./dom.js";
+import { loadCatalogue, showFaults } from "./faults.js";
+import { showLog } from "./log.js";
 import { showMap } from "./map.js";
 import { showShell } from "./shell.js";
-import { showInvariants, showLog, showLost, showStatus } from "./story.js";
+import { showInvariants, showLost, showStatus } from "./story.js";
 
 const ROOMY_SATELLITES = 5;
 
@@ -25,7 +27,7 @@ function showScene() {
   const room = byId("map-frame").getBoundingClientRect();
   showMap(scene, room, roomy);
   showAuctions(scene, [room.width, room.height]);
-  showLog(scene, [room.width, room.height]);
+  showFaults(scene);
 }
 
 const layout = new ResizeObserver(() => requestAnimationFrame(showScene));
@@ -35,12 +37,14 @@ connect({
   onSession(inControl) {
     document.body.classList.toggle("in-control", inControl);
     byId("slider").disabled = !inControl;
+    if (inControl) loadCatalogue();
   },
   onFrame(frame) {
     scene = frame.scene ?? scene;
     showStatus(frame.status, scene);
     showControls(frame.status, scene);
     if (frame.scene) showScene();
+    if (scene?.kind === "formation") showLog(scene, frame.status.log);
   },
   onLost: showLost,
 });

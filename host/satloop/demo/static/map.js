@@ -1,7 +1,7 @@
 // The formation in its orbital plane: satellites, stations, paths, links, and who flies whom.
 
 import { byId, isStale, remPx, setText, svg } from "./dom.js";
-import { length } from "./format.js";
+import { length, shorten } from "./format.js";
 import { placeLabels } from "./labels.js";
 import { edge } from "./placer.js";
 import { projection } from "./projection.js";
@@ -18,11 +18,11 @@ function label({ kind, text, size, x, y, w, h }) {
     svg("text", { x, y, "font-size": size }, text));
 }
 
-function symbol(point, size, calling) {
+function symbol(point, size, state) {
   const rect = (kind, x, w, h) =>
     svg("rect", { class: kind, x: x * size, y: -h * size / 2, width: w * size, height: h * size, rx: size / 9 });
-  return svg("g", { class: "satellite", transform: `translate(${at(point)})` },
-    calling ? svg("circle", { class: "call", r: size * 1.55 }) : null,
+  return svg("g", { class: state === "passive" ? "satellite passive" : "satellite", transform: `translate(${at(point)})` },
+    state === "auction" ? svg("circle", { class: "call", r: size * 1.55 }) : null,
     rect("wing", -1.25, 0.7, 0.62), rect("wing", 0.55, 0.7, 0.62), rect("body", -0.5, 1, 1));
 }
 
@@ -51,6 +51,11 @@ function showScale({ scale, stretch, upright }, rem) {
   setText(bar.nextSibling, [length(metres).replace(".0", ""), ...stretched, ...compass].join(" · "));
 }
 
+function showClosest({ satellites, distance_m, too_close }) {
+  byId("closest").className = too_close ? "bad" : "";
+  setText(byId("closest"), `${satellites.map((name) => shorten(name, 12)).join(" to ")}: ${length(distance_m)}`);
+}
+
 function controlArrows(scene, open, bodies, chips, unit, upright) {
   function arrowTo(index, node, kind) {
     const [chip, body] = [chips.get(node), bodies[index]];
@@ -60,6 +65,7 @@ function controlArrows(scene, open, bodies, chips, unit, upright) {
     return arrow(kind || (far ? "rescue" : "own"), far ? chip : chip.holder, body, unit * (far ? 0.85 : 0.6), bow);
   }
   return scene.satellites.flatMap(({ name, state, controller }, index) => {
+    if (state === "passive") return [];
     const auction = open.find((each) => each.satellite === name);
     if (!auction) return [arrowTo(index, controller, state === "flown" ? "" : "broken-arrow")];
     const bidders = auction.winner ? [auction.winner] : auction.bids.slice(0, BIDS_SHOWN).map((bid) => bid.node);
@@ -69,12 +75,14 @@ function controlArrows(scene, open, bodies, chips, unit, upright) {
 
 export function showMap(scene, { width, height }, roomy) {
   // Most scenes differ only in a buffer, and this is the dearest part of the page to draw.
-  const drawn = scene.satellites.map(({ buffer, error_m, thrust, ...rest }) => rest);
-  if (!isStale(byId("map"), drawn, scene.links, scene.auctions, scene.has_plans, width, height)) return;
+  const drawn = scene.satellites.map(({ buffer, error_m, thrust, delta_v_mps, ...rest }) => rest);
+  showClosest(scene.closest);
+  if (!isStale(byId("map"), drawn, scene.closest.too_close, scene.links, scene.auctions, scene.has_plans, width, height)) return;
   const rem = remPx();
-  const unit = rem * (roomy ? (width > 50 * rem ? 1.9 : 1.25) : 1.05); // the height of the type
+  const unit = rem * (roomy ? (width > 50 * rem ? 1.9 : 1.25) : width > 50 * rem ? 1.4 : 1.05); // the height of the type
   const { satellites } = scene;
-  const view = projection(satellites, width, height, unit * (roomy ? 2.4 : 2.2), unit * (roomy ? 2.6 : 3.6));
+  const chief = satellites.length === 1 ? [[0, 0]] : []; // which a lone satellite is measured from
+  const view = projection(satellites, chief, width, height, unit * (roomy ? 2.4 : 2.2), unit * (roomy ? 2.6 : 3.6));
   const { toMap, upright } = view;
   const size = unit * (roomy ? 1.15 : 0.85);
   const bodies = satellites.map((each) => ({ ...toMap(each.position_m), w: size * 2.5, h: size }));
@@ -91,9 +99,11 @@ export function showMap(scene, { width, height }, roomy) {
     path("trail", each((satellite) => [...satellite.trail, satellite.position_m])),
     path("plan", each((satellite) => satellite.plan)),
     path("station", satellites.map((satellite) => cross(toMap(satellite.reference[0]))).join("")),
+    ...chief.map((point) => svg("g", { class: "chief", transform: `translate(${at(toMap(point))})` },
+      svg("circle", { r: size / 2 }), svg("text", { y: -size * 1.3, "font-size": unit }, "chief"))),
     path("tether", tethers.map(line).join("")),
     ...controlArrows(scene, open, bodies, chips, unit, upright),
-    ...satellites.map(({ state }, index) => symbol(bodies[index], size, state === "auction")),
+    ...satellites.map(({ state }, index) => symbol(bodies[index], size, state)),
     ...[...tags, ...chips.values()].map(label));
   byId("legend-plan").hidden = !scene.has_plans;
   showScale(view, rem);

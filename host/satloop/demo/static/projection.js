@@ -9,11 +9,11 @@ function bounds(points, axis) {
   return [Math.min(...values), Math.max(...values)];
 }
 
-export function projection(satellites, width, height, marginAlong, marginRadial) {
+export function projection(satellites, landmarks, width, height, marginAlong, marginRadial) {
   const upright = height > width;
   const sides = upright ? [width, height] : [height, width];
   const room = [marginRadial, marginAlong].map((margin, axis) => Math.max(sides[axis] - 2 * margin, 10));
-  const stations = satellites.flatMap((each) => each.reference);
+  const stations = [...landmarks, ...satellites.flatMap((each) => each.reference)];
   const everything = [...stations, ...satellites.map((each) => each.position_m)];
   const fit = (points, axis) => {
     const [low, high] = bounds(points, axis);

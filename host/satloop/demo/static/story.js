@@ -1,10 +1,9 @@
-// The clock, the sentence across the top, the log and the invariants.
+// The clock, the sentence across the top and the invariants.
 
-import { byId, html, isStale, overflows, setText } from "./dom.js";
-import { clock, shorten } from "./format.js";
+import { byId, html, isStale, setText } from "./dom.js";
+import { clock } from "./format.js";
 
 const MARKS = { alarm: "▲", good: "✓", calm: "", lost: "✕" };
-const LONGEST_LOG_LINE = 160;
 
 function tell(tone, text, mark = MARKS[tone]) {
   byId("story").dataset.tone = tone;
@@ -37,18 +36,6 @@ export function showLost() {
   document.body.classList.add("lost");
   showState("Connection lost", "bad");
   tell("lost", "The connection to the demo is lost, and this picture is old. Trying again…");
-}
-
-export function showLog(scene, room) {
-  const log = byId("log");
-  if (!isStale(log, scene.log, room)) return;
-  const lines = scene.log.map(({ time_s, text, tone }) =>
-    html("li", { "data-tone": tone }, html("time", {}, clock(time_s)), " ", shorten(text, LONGEST_LOG_LINE)));
-  log.replaceChildren(...(lines.length ? lines : [html("li", { class: "dim" }, "Nothing has failed yet.")]));
-  if (!overflows(log)) return;
-  const { bottom } = log.getBoundingClientRect();
-  const cut = lines.filter((line) => line.getBoundingClientRect().bottom > bottom);
-  for (const line of cut) line.remove();
 }
 
 export function showInvariants(scene) {

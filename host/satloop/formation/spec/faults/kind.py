@@ -61,6 +61,7 @@ class Kind:
     sentence: ClassVar[str]  # for the log; `tell` fills it in with the fault's keys
     needs: ClassVar[tuple[str, ...]] = ()
     takes: ClassVar[tuple[str, ...]] = ()  # its optional keys, but for duration_s
+    example: ClassVar[tuple[str, str] | None] = None  # a key and a value, for the demo's form
     part: ClassVar[Literal["sensor", "actuator"] | None] = None  # that its satellite must have
     lasts: ClassVar[bool] = True  # it takes duration_s, and heals after that
     rank: ClassVar[int] = 0  # where faults overlap, that of the higher rank acts later

@@ -53,6 +53,7 @@ class SlowCpu(Kind):
     effect = "The node's solves take `factor` times as long."
     sentence = "{node}'s CPU runs {factor:g} times slower"
     needs = ("node", "factor")
+    example = ("factor", "3")
     spoils = True
 
     def check(self, fault: FaultKeys) -> None:
@@ -72,6 +73,7 @@ class ClockDrift(Kind):
     effect = "The node's clock gains, or loses if `drift_ppm` is negative, by at most 2 %."
     sentence = "{node}'s clock drifts by {drift_ppm:g} ppm"
     needs = ("node", "drift_ppm")
+    example = ("drift_ppm", "3000")
     bearable = True
     spoils = True
 
@@ -89,6 +91,7 @@ class SerialCorruption(Kind):
     effect = "Each frame on the node's serial line loses or changes a byte with that probability."
     sentence = "{node}'s serial line damages {probability:.0%} of its frames"
     needs = ("node", "probability")
+    example = ("probability", "0.1")
     bearable = True
 
     def hold(self, fault: FaultKeys, conditions: Conditions) -> None:

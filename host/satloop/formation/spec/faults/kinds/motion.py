@@ -10,6 +10,7 @@ class Push(Kind):
     sentence = "{satellite} is pushed off station"
     needs = ("satellite",)
     takes = ("offset_m", "offset_mps")
+    example = ("offset_m", "20, -10, 0")
     lasts = False
 
     def check(self, fault: FaultKeys) -> None:
@@ -27,6 +28,7 @@ class Retarget(Kind):
     effect = "The satellite's nodes get a new reference at once, with no plan for the way there."
     needs = ("satellite",)
     takes = ("reference_m", "reference_mps", "roe_m", "held")
+    example = ("reference_m", "0, 30, 0")
     part = "actuator"
     lasts = False
 

@@ -56,6 +56,7 @@ class LossBurst(Kind):
     effect = "The radio has another loss for a while."
     sentence = "The radio's loss jumps to {loss:.0%}"
     needs = ("loss",)
+    example = ("loss", "0.9")
 
     def hold(self, fault: FaultKeys, conditions: Conditions) -> None:
         conditions.loss = max(conditions.loss or 0, fault.loss or 0)
@@ -65,6 +66,7 @@ class Radio(Kind):
     name = "radio"
     effect = "The radio has another loss or range from now on. The nodes are not told."
     takes = ("loss", "range_m")
+    example = ("loss", "0.5")
     lasts = False
 
     def check(self, fault: FaultKeys) -> None:

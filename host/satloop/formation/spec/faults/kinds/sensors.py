@@ -25,6 +25,7 @@ class SensorBias(Kind):
     effect = "The sensor reads positions off by `offset_m`."
     sentence = "{satellite}'s sensor is off by {offset_m} m"
     needs = ("satellite", "offset_m")
+    example = ("offset_m", "0, 10, 0")
     part = "sensor"
 
     def hold(self, fault: FaultKeys, conditions: Conditions) -> None:

@@ -11,6 +11,7 @@ class ThrusterWeak(Kind):
     effect = "Only the share `factor` of the thrust acts."
     sentence = "{satellite}'s thruster gives only {factor:.0%}"
     needs = ("satellite", "factor")
+    example = ("factor", "0.3")
     part = "actuator"
 
     def check(self, fault: FaultKeys) -> None:
