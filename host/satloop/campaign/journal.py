@@ -15,6 +15,7 @@ from satloop.campaign.plan import PLAN_FORMAT, Plan
 from satloop.errors import InputError
 from satloop.files import read_text, write_atomically
 from satloop.files.locks import Busy, lock
+from satloop.formation.spec.faults import KINDS
 from satloop.record import SUMMARY, check_folder
 from satloop.record.folder import check_format
 
@@ -168,9 +169,14 @@ def read_plan(folder: Path) -> Plan:
     text = read_text(path, 2**26)
     try:
         check_format(path, dict(json.loads(text)).get("format"), PLAN_FORMAT)
-        return Plan.model_validate_json(text)
+        plan = Plan.model_validate_json(text)
     except (ValueError, TypeError, RecursionError):
         raise InputError(f"{path}: damaged; fly the campaign again in a new folder") from None
+    if unknown := [kind for kind in plan.kinds if kind not in KINDS]:
+        raise InputError(
+            f"{path}: draws the fault {unknown[0]!r}, which this satloop lacks; upgrade satloop"
+        )
+    return plan
 
 
 def _lock(folder: Path) -> contextlib.ExitStack:

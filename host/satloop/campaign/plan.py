@@ -82,7 +82,9 @@ class Plan(BaseModel):
     # The source of each of the user's, which a cluster's workers cannot read.
     modules: dict[Annotated[str, Field(pattern=r"^\w+$")], str] = {}
     built_in: BuiltIn | None = None
-    edition: Literal[1, 2] = 1  # 1 is the first release's, which goes on with its law and its draws
+    # Of chaos's draws. 1 and 2 are those of the first two releases; 1 also goes on with its law.
+    edition: Literal[1, 2, 3] = 1
+    kinds: list[str] = []  # of fault that edition 3 draws from, so that a new kind changes no run
 
     @model_validator(mode="before")
     @classmethod
@@ -103,7 +105,7 @@ class Plan(BaseModel):
             scenario = draft.checked(FormationScenario)
         if self.built_in and self.built_in.gave(begun, scenario):
             scenario = begun.scenario
-        same = {key: getattr(begun, key) for key in ("edition", "version", "built_in")}
+        same = {key: getattr(begun, key) for key in ("edition", "kinds", "version", "built_in")}
         return self.model_copy(update={"scenario": scenario, **same})
 
     def firmware(self) -> str:
@@ -164,7 +166,9 @@ class Plan(BaseModel):
 
     def run_scenario(self, index: int, draws: Values = None) -> FormationScenario:
         scenario = self.calm_scenario(index, draws)
-        return with_chaos(scenario, self._kept(index), self.edition) if self.chaos else scenario
+        if not self.chaos:
+            return scenario
+        return with_chaos(scenario, self._kept(index), self.edition, self.kinds, self.modules)
 
     def with_modules(self) -> Self:
         """With those that any point of the sweep names, as they are now on disk."""

@@ -24,6 +24,7 @@ from satloop.campaign.results.tally import Tally
 from satloop.errors import InputError, SatloopError
 from satloop.files.overrides import Overrides, parse_overrides
 from satloop.files.scenarios import builtin_scenarios
+from satloop.formation.spec.faults import KINDS
 from satloop.formation.spec.loading import load_formation
 from satloop.record import check_folder, write_summary
 from satloop.rigs.rig import Rig, Targets, load_rig
@@ -73,7 +74,8 @@ def run_campaign(
     loaded = load_formation(scenario, given)
     check_size(runs, axes)
     plan = Plan(
-        edition=2,
+        edition=3,
+        kinds=[*KINDS] if chaos or formations else [],
         scenario=loaded,
         runs=runs,
         sweep=axes,

@@ -140,6 +140,7 @@ def test_a_finished_busy_or_foreign_folder_is_refused(campaign, finished, unfini
         ("runs.jsonl", '"index":1', '"index":', "line 2 is damaged; delete it"),
         ("runs.jsonl", '"index":1', '"index":99', "line 2 is damaged"),
         ("campaign.json", '"runs": 3', '"runs": []', "campaign.json: damaged"),
+        ("campaign.json", '"kinds": []', '"kinds": ["comet"]', "'comet', which this satloop lacks"),
         ("campaign.json", '"format": 1', '"format": 2', "format 2 is newer"),
     ],
 )

@@ -41,7 +41,7 @@ def untimed(summary):
 
 def plan_of(scenario, **more):
     usual = {"runs": 9, "sweep": {}, "chaos": False, "pinned": [], "shrink": True, "rig": Rig()}
-    return Plan(scenario=scenario, edition=2, **usual | more)
+    return Plan(scenario=scenario, edition=3, **usual | more)
 
 
 @pytest.fixture(scope="module")

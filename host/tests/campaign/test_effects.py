@@ -31,7 +31,7 @@ def plan_of(key, spread, settings, **more):
     dispersion = {"key": key, "uniform" if isinstance(spread, list) else "normal": spread}
     settings = SHORT | settings | {"dispersion": [dispersion]}
     scenario = load_scenario(Path(__file__).with_name("dispersed.toml"), settings)
-    usual = {"runs": 2, "sweep": {}, "chaos": False, "pinned": [], "shrink": False, "edition": 2}
+    usual = {"runs": 2, "sweep": {}, "chaos": False, "pinned": [], "shrink": False, "edition": 3}
     return Plan(scenario=scenario, rig=Rig(), **usual | more).with_modules()
 
 

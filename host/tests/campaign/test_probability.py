@@ -31,7 +31,7 @@ def judged(tmp_path):
 
     def judge(failures, sweep=None):
         scenario = load_scenario("nominal", {"expect.probability": 0.9})
-        usual = {"chaos": False, "pinned": [], "shrink": False, "rig": Rig(), "edition": 2}
+        usual = {"chaos": False, "pinned": [], "shrink": False, "rig": Rig(), "edition": 3}
         plan = Plan(scenario=scenario, runs=60, sweep=sweep or {}, **usual)
         with contextlib.closing(Journal.claim(tmp_path, plan)) as journal:
             for index in range(plan.total):
