@@ -49,4 +49,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'satloop' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"satloop.{_HOMES[name]}"), name)
+    try:
+        return getattr(importlib.import_module(f"satloop.{_HOMES[name]}"), name)
+    except AttributeError as error:  # `from satloop import` would hide it, as "cannot import name"
+        raise ImportError(f"satloop.{name} cannot be imported: {error}") from error

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from satloop import interrupts
 from satloop.errors import InputError
+from satloop.links.ptys import why_no_pty
 from satloop.starter.schema import schema_text
 
 WORKFLOW = ".github/workflows/hil.yml"
@@ -18,7 +19,7 @@ def write_project(folder: Path, source: str) -> list[Path]:
     texts = {
         "scenario.toml": _template("scenario.toml"),
         "my_rules.py": _template("my_rules.py.in"),
-        "rig.toml": _template("rig.toml"),
+        "rig.toml": _rig(),
         "test_formation.py": _template("test_formation.py.in"),
         WORKFLOW: _template("hil.yml").replace("@SOURCE@", source),
         "schemas/scenario.json": schema_text("scenario"),
@@ -45,6 +46,12 @@ def write_project(folder: Path, source: str) -> list[Path]:
             f"{error.filename or folder}: cannot be written: {error.strerror}; name another folder"
         ) from None
     return list(files)
+
+
+def _rig() -> str:
+    """One that flies on this system as it stands."""
+    text = _template("rig.toml")
+    return text.replace('"micropython"', '"cpython"') if why_no_pty("micropython") else text
 
 
 def _template(name: str) -> str:
