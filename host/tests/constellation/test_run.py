@@ -11,6 +11,7 @@ import pytest
 from mcap.reader import make_reader
 from rich.console import Console
 
+from satloop.constellation.harness.recording import Recorder
 from satloop.constellation.report.page import write_report
 from satloop.constellation.report.terminal import show_summary
 from satloop.constellation.run import run_constellation
@@ -82,6 +83,18 @@ def test_a_run_whose_files_were_cut_short_starts_again(brief, run, tmp_path, int
     assert run(brief())["flown_s"] == 600
     assert run.timing["resumed_from_s"] == 0
     assert len(list(Record(tmp_path / "run").messages("/shell/errors"))) == 31
+
+
+def test_a_resume_that_is_itself_cut_short_loses_nothing(brief, run, tmp_path, interrupt):
+    with pytest.raises(KeyboardInterrupt):
+        run(brief(), progress=interrupt)
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Recorder, "write", lambda *_: interrupt(1))
+        run(brief())
+    resumed = run(brief())
+    assert run.timing["resumed_from_s"] > 0
+    assert resumed == run(brief(), "whole")
+    assert len(list((tmp_path / "run").iterdir())) == 3
 
 
 def test_without_a_folder_the_same_command_finds_its_run(brief, tmp_path, monkeypatch, interrupt):

@@ -25,6 +25,8 @@ from satloop.record.folder import check_format
 
 CHECKPOINT = "checkpoint.npz"
 CHECKPOINT_FORMAT = 1
+# The record, while a run that resumes writes it anew. Windows cannot rename one that is open.
+_FORMER = f".{RECORD}.former"
 
 
 class ResumableFolder(RunFolder):
@@ -61,17 +63,19 @@ class ResumableFolder(RunFolder):
         count = int(saved.get("recorded", 0))
         messages = []
         with suppress(InputError):
-            messages = list(islice(Record(self.path).messages(), count))
+            messages = list(islice(Record(_whole_record(self.path)).messages(), count))
         if len(messages) < count:  # a power cut can keep the checkpoint and lose the record's end
             saved, messages = {}, []
-        draft = self.path / f".{RECORD}.part"
+        record, former = self.path / RECORD, self.path / _FORMER
         try:
-            draft.unlink(missing_ok=True)
-            recorder = Recorder(RecordWriter(draft, self._header), scenario)
+            if not former.exists():
+                record.replace(former)
+            record.unlink(missing_ok=True)
+            recorder = Recorder(RecordWriter(record, self._header), scenario)
             for topic, message in messages:
                 recorder.write(topic, message)
             recorder.writer.flush()
-            draft.replace(self.path / RECORD)
+            former.unlink()
         except OSError as error:
             raise InputError(f"{self.path}: cannot be written: {error.strerror}") from None
         return recorder, saved
@@ -106,11 +110,15 @@ class ResumableFolder(RunFolder):
         return saved
 
 
+def _whole_record(folder: Path) -> Path:
+    return folder / (_FORMER if (folder / _FORMER).exists() else RECORD)
+
+
 def _unfinished_header(folder: Path) -> dict[str, Any] | None:
     try:
-        if (folder / SUMMARY).exists() or not (folder / RECORD).is_file():
+        if (folder / SUMMARY).exists() or not _whole_record(folder).is_file():
             return None
-        header = Record(folder).header
+        header = Record(_whole_record(folder)).header
     except (InputError, OSError):
         return None
     return _comparable(header) if header.get("kind") == "constellation" else None
