@@ -84,6 +84,7 @@ def memory(scratch: Path) -> bool:
         "--set dispersion.2.uniform=[3,12] --set orbit.model=hcw --jobs 1"
     )
     few, many, peaks, passed = 300, 3000, [], True
+    campaign("--runs 1", scratch / "cached")  # or compiling the kernels would be the first peak
     for runs in (few, many):
         found = campaign(f"--runs {runs} {short}", scratch / f"runs-{runs}", str(DISPERSED))
         peaks.append(found["peak_mib"])

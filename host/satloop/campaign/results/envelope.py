@@ -6,7 +6,7 @@ import numpy as np
 
 from satloop.orbits.hcw import Array
 
-_POINTS = 240
+_POINTS = 160
 _KEPT_RUNS = 1000
 
 
@@ -17,11 +17,11 @@ class Envelope:
         self.runs = 0
         self.times_s = (np.arange(_POINTS) + 0.5) * end_s / _POINTS
         self.least, self.most = np.full((2, _POINTS), np.nan)
-        self._kept: list[Array] = []
+        self._kept = np.full((_POINTS, _KEPT_RUNS), np.nan, np.float32)
 
     @property
     def kept_runs(self) -> int:
-        return len(self._kept)
+        return min(self.runs, _KEPT_RUNS)
 
     def add(self, span_s: float, values: Sequence[float]) -> None:
         """A value for each span of a run, which may be shorter than the others."""
@@ -29,12 +29,10 @@ class Envelope:
             return
         line = np.append(values, np.nan)[(self.times_s // span_s).astype(int).clip(0, len(values))]
         self.least, self.most = np.fmin(self.least, line), np.fmax(self.most, line)
+        if self.runs < _KEPT_RUNS:
+            self._kept[:, self.runs] = line
         self.runs += 1
-        if len(self._kept) < _KEPT_RUNS:
-            self._kept.append(line.astype(np.float32))
 
     def percentile(self, percent: float) -> Array:
-        kept, line = np.array(self._kept), np.full(_POINTS, np.nan)
-        flown = np.isfinite(kept).any(axis=0)
-        line[flown] = np.nanpercentile(kept[:, flown], percent, axis=0)
-        return line
+        flown = (values[np.isfinite(values)] for values in self._kept)
+        return np.array([np.percentile(each, percent) if len(each) else np.nan for each in flown])
