@@ -9,12 +9,13 @@ import functools
 import itertools
 import random
 from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 from satloop.campaign.outcome import Verdict
 from satloop.campaign.plan import Plan
 from satloop.campaign.trial import Trial
 from satloop.errors import InputError, SatloopError
-from satloop.formation.spec.draws import Spread
+from satloop.formation.spec.draws import Dispersed, Spread
 from satloop.formation.spec.effects import why_idle
 from satloop.formation.spec.numbers import written_at
 from satloop.formation.spec.scenario import FormationScenario
@@ -25,7 +26,16 @@ _CHAOS_RUNS = 8  # many numbers matter only after certain faults
 _MOST_RUNS = 24
 
 
-def check_effects(plan: Plan, fly: Callable[[Trial], Verdict]) -> None:
+class _Case(NamedTuple):
+    """A run as it was drawn, or with every dispersion at its lowest (0) or its highest (1)."""
+
+    run: int
+    side: int | None = None
+
+
+def check_effects(
+    plan: Plan, fly: Callable[[Trial], Verdict], notify: Callable[[str], None]
+) -> None:
     """An effect at any one point of the sweep will do."""
     spreads: dict[str, dict[int, Spread]] = {}
     for point in range(len(plan.points)):
@@ -35,9 +45,17 @@ def check_effects(plan: Plan, fly: Callable[[Trial], Verdict]) -> None:
     trials = _Trials(plan, fly)
     hopeful = {key: _hopeful_runs(trials, key, each) for key, each in spreads.items()}
     for key, runs in hopeful.items():
-        if any(trials.changes(index, spread) for index, spread in runs.items()):
+        first = next(iter(runs))
+        if trials.changes(_Case(first), runs[first]):
             continue
-        if flown := sum(trials.as_drawn(index) is not None for index in runs):
+        notify(f"{key} changed nothing in a first trial. Trying it in other runs.")
+        # A tank, say, may matter only in the rare run that starts furthest off.
+        cases = [_Case(first, side) for side in (0, 1) if len(spreads) > 1] + [*map(_Case, runs)][
+            1:
+        ]
+        if any(trials.changes(case, runs[case.run]) for case in cases):
+            continue
+        if flown := sum(trials.trace_of(case) is not None for case in (_Case(first), *cases)):
             why = f"{flown} run{'s' * (flown != 1)} flew the same at its lowest and at its highest"
             raise _refusal(plan, key, why, "widen this dispersion, or delete it")
 
@@ -68,7 +86,7 @@ class _Trials:
         self.plan = plan
         self._scenarios = functools.lru_cache(_MOST_RUNS)(self._before_and_after_chaos)
         self._fly = fly
-        self._as_drawn: dict[int, list[int] | None] = {}
+        self._traces: dict[_Case, list[int] | None] = {}
 
     def why_idle(self, index: int, spread: Spread) -> str | None:
         if not spread.dispersion.spreads:
@@ -83,26 +101,35 @@ class _Trials:
             raise _refusal(self.plan, spread.key, "chaos sets it anew", mend)
         return why_idle(flown, place)
 
-    def as_drawn(self, index: int) -> list[int] | None:
-        """None for a run that gives no flight to compare with. The campaign will say why."""
-        if index not in self._as_drawn:
-            self._as_drawn[index] = self._trace(index, self.plan.draws(index).values, [])
-        return self._as_drawn[index]
+    def trace_of(self, case: _Case) -> list[int] | None:
+        """None for one that gives no flight to compare with. The campaign will say why."""
+        if case not in self._traces:
+            self._traces[case] = self._trace(case.run, self._draws(case), [])
+        return self._traces[case]
 
-    def changes(self, index: int, spread: Spread) -> bool:
-        drawn, known = self.plan.draws(index).values, self.as_drawn(index)
+    def changes(self, case: _Case, spread: Spread) -> bool:
+        draws, known = self._draws(case), self.trace_of(case)
         return known is not None and any(
-            self._trace(index, drawn | other, known) != known
-            for other in self._others(index, spread)
+            self._trace(case.run, draws | other, known) != known
+            for other in self._others(case.run, spread)
         )
+
+    def _draws(self, case: _Case) -> dict[str, float]:
+        draws, dispersed = self.plan.draws(case.run).values, self._dispersed(case.run)
+        for spread in dispersed.spreads if case.side is not None else ():
+            further = draws | spread.extremes()[case.side or 0]
+            draws = further if dispersed.allows(further) else draws
+        return draws
+
+    def _dispersed(self, index: int) -> Dispersed:
+        return self.plan.dispersed(self.plan.point(index))
 
     def _before_and_after_chaos(self, index: int) -> tuple[FormationScenario, FormationScenario]:
         return self.plan.drawn_scenario(index), self.plan.run_scenario(index)
 
     def _others(self, index: int, spread: Spread) -> Iterator[dict[str, float]]:
-        plan = self.plan
-        for values in (next(spread.draws(plan.seed(index) + 1)).values, *spread.extremes()):
-            if plan.dispersed(plan.point(index)).allows(values):
+        for values in (next(spread.draws(self.plan.seed(index) + 1)).values, *spread.extremes()):
+            if self._dispersed(index).allows(values):
                 yield values
 
     def _trace(self, index: int, draws: Mapping[str, float], known: list[int]) -> list[int] | None:

@@ -95,12 +95,14 @@ def run_campaign(
         raise InputError(f"--timeout {timeout_s:g}: give a time from 1 to 86400 seconds")
     if fresh:
         check_folder(Path(out))
+    notify = notify or functools.partial(print, file=sys.stderr)
+    for notice in dict.fromkeys(_notices(plan, settings)):
+        notify(notice)
+    if fresh:
         with contextlib.closing(Crew(plan, timeout_s)) as crew:
-            check_effects(plan, crew.fly)
+            check_effects(plan, crew.fly, notify)
     with contextlib.closing(Journal.claim(Path(out), plan, merge)) as journal:
         resumed = journal.finished
-        for notice in dict.fromkeys(_notices(plan, settings)):
-            (notify or functools.partial(print, file=sys.stderr))(notice)
         try:
             _fly(journal, jobs, scheduler, timeout_s, merge, progress or (lambda *_: None))
         except SatloopError:

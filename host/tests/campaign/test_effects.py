@@ -29,7 +29,7 @@ class Law:
 def plan_of(key, spread, settings, **more):
     """A spread that is a list gives the bounds."""
     dispersion = {"key": key, "uniform" if isinstance(spread, list) else "normal": spread}
-    settings = SHORT | settings | {"dispersion": [dispersion]}
+    settings = SHORT | settings | {"dispersion": [dispersion, *settings.get("dispersion", ())]}
     scenario = load_scenario(Path(__file__).with_name("dispersed.toml"), settings)
     usual = {"runs": 2, "sweep": {}, "chaos": False, "pinned": [], "shrink": False, "edition": 3}
     return Plan(scenario=scenario, rig=Rig(), **usual | more).with_modules()
@@ -37,7 +37,7 @@ def plan_of(key, spread, settings, **more):
 
 def check(plan):
     plan.check()
-    check_effects(plan, lambda trial: trial.fly(lambda: None))
+    check_effects(plan, lambda trial: trial.fly(lambda: None), print)
 
 
 def flown(scenario):
@@ -121,6 +121,17 @@ def test_an_accepted_dispersion_changes_the_flight(key, spread, settings):
 def test_a_dispersion_with_no_effect_is_refused_by_name(key, spread, settings, why):
     with pytest.raises(InputError, match=f"{key} has no effect in this scenario, as .*{why}"):
         check(plan_of(key, spread, settings))
+
+
+def test_a_tank_that_only_a_rare_start_empties_is_accepted():
+    start = {"key": "satellite.a.offset_m.1", "normal": 2}
+    settings = HCW | {"satellite.a.offset_m": [0, 0, 0], "dispersion": [start]}
+    plan = plan_of("spacecraft.propellant_kg", [4.5e-4, 5e-4], settings)
+    used_mps = [flown(plan.run_scenario(index))[1]["a"]["delta_v_mps"] for index in range(3)]
+    assert max(used_mps) < 9.81 * 1640 * 4.5e-4 / 260
+    check(plan)
+    with pytest.raises(InputError, match=r"propellant_kg has no effect.*5 runs"):
+        check(plan_of("spacecraft.propellant_kg", [1, 2], settings))
 
 
 def test_a_parameter_of_a_users_law_is_accepted_only_if_the_law_reads_it(tmp_path, monkeypatch):
