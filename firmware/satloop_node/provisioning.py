@@ -22,7 +22,8 @@ if TYPE_CHECKING:
         def wake_ms(self) -> int | None: ...
 
 
-_MAX_PARTS = 32
+_MAX_PARTS = 255
+_PART_KEYS = "rungs gears gains law burns dodge nozzle thrift"
 
 
 def _read_settings(given: "dict[str, Any]") -> "Settings":
@@ -38,7 +39,7 @@ class Provisioning:
         self._ticks_us = ticks_us
         self._solver: Solver | None = None
         self._max_horizon = 0
-        self._parts: dict[str, list[bytes]] = {"rungs": [], "gears": [], "gains": [], "law": []}
+        self._parts: dict[str, list[bytes]] = {key: [] for key in _PART_KEYS.split()}
 
     def load_tables(self, max_horizon: int, tables: bytes) -> None:
         from satloop_node.mpc import create_solver

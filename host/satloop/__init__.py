@@ -13,6 +13,7 @@ from satloop_node import __version__
 if TYPE_CHECKING:
     from satloop.campaign.run import run_campaign
     from satloop.formation.harness.events import Event
+    from satloop.formation.plan import plan
     from satloop.formation.simulation import Simulation
     from satloop.formation.solve import solve
     from satloop.postmortem.replay import replay
@@ -24,6 +25,7 @@ _HOMES = {
     "Result": "runs.flying",
     "Simulation": "formation.simulation",
     "load_scenario": "runs.loading",
+    "plan": "formation.plan",
     "replay": "postmortem.replay",
     "run": "runs.flying",
     "run_campaign": "campaign.run",
@@ -39,6 +41,7 @@ __all__ = [
     "Simulation",
     "__version__",
     "load_scenario",
+    "plan",
     "replay",
     "run",
     "run_campaign",

@@ -35,6 +35,7 @@ SOUNDING = 14
 HEIR = 15
 MEMORY = 27
 PLACE = 28
+OWED = 45
 
 RADIO = 16  # to a node, a frame heard; from it, a frame to send
 
@@ -51,6 +52,8 @@ MEASURED = 24
 SOLVED = 25
 PART = 26  # of the provisioning, which is too long for one command
 FIX = 29
+SHADOW = 30
+BURNS = 31
 
 # From a node.
 THRUST = 32
@@ -64,6 +67,8 @@ COUNTERS = 39
 REFUSED = 40
 ANOMALY = 41
 SIGNAL = 42
+POINT = 43
+DODGED = 44
 
 # To a constellation's station, and from it.
 GAIN = 48
@@ -117,6 +122,7 @@ NETWORK = {
     HEIR: "nunU",
     MEMORY: "nuUf",
     PLACE: "nuss",
+    OWED: "nua",
 }
 INPUTS = {
     RADIO: "b",
@@ -131,6 +137,8 @@ INPUTS = {
     SOLVED: "",
     PART: "tb",
     FIX: "us",
+    SHADOW: "u",
+    BURNS: "ub",
     GAIN: "unnug",
     NEIGHBOUR: "us",
     NAVIGATION: "usa",
@@ -151,6 +159,8 @@ OUTPUTS = {
     REFUSED: "t",
     ANOMALY: "n",
     SIGNAL: "ntf",
+    POINT: "ua",
+    DODGED: "una",
     STORED: "u",
     KEEPING: "uaN",
     THRUSTERS: "nnbs",

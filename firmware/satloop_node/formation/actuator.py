@@ -16,13 +16,22 @@ from satloop_protocol.codec import wrap
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, Protocol
 
+    from satloop_node.formation.burns import Burns
     from satloop_node.formation.clock import MissionClock
-    from satloop_node.formation.motion import Estimator
+    from satloop_node.formation.motion import Estimator, Vector
     from satloop_node.formation.relay import Relay
     from satloop_node.formation.settings import Settings
     from satloop_protocol.messages import Message
+
+    class Stage(Protocol):
+        """One thing that an actuator does to an input: burn, dodge, and then pulse or turn."""
+
+        def apply(self, step: int, thrust: bytes) -> bytes: ...
+        def foresee(self, state: Vector) -> Vector | None:
+            """The state as a controller sees it, for the guard; None if that cannot be told."""
+
 
 HISTORY_STEPS = 4  # applied inputs in each status, so that a lost status leaves no gap
 _MAX_LEAD_STEPS = 8  # how far in the future a plan may start
@@ -40,7 +49,7 @@ class Actuator:
     ) -> None:
         self.buffer = Schedule()
         self._applied = Schedule()
-        self.estimate = estimator(self._applied, self.buffer)
+        self.estimate = estimator(settings.satellite, self._applied, self.buffer)
         self.auctioneer = Auctioneer(settings, relay, clock, self.buffer, self.estimate)
         self._settings = settings
         self._relay = relay
@@ -53,17 +62,17 @@ class Actuator:
         self.held: tuple[int, int] | None = None  # the epoch and start of the newest plan
         self._consumed = 0
         self._silent_periods = 0
-        self._limit_mps2 = limit_of(settings, settings.satellite)
+        self.limit_mps2 = limit_of(settings, settings.satellite)
         self.holdover = None
         if settings.sensor != settings.node:
             from satloop_node.formation.holdover import Holdover
 
             self.holdover = Holdover(settings, relay, clock)
-        self._pulses = None
-        if settings.least_mps2:
-            from satloop_node.formation.pulses import Pulses
-
-            self._pulses = Pulses(settings.least_mps2, self._limit_mps2)
+        self.stages: list[Stage] = []
+        # What the stages know of each other.
+        self.burns: Burns | None = None
+        self.dodged_step = -1 << 20
+        self.fired = NO_THRUST
         self._guard = None
         if given["gains"]:
             from satloop_node.formation.guard import Guard
@@ -110,13 +119,14 @@ class Actuator:
     def _accept(self, origin: int, epoch: int, start: int, flags: int, inputs: bytes) -> None:
         if not self.is_newer(epoch, start) or start + len(inputs) // INPUT_BYTES <= self._next_step:
             return
-        if start > self._next_step + _MAX_LEAD_STEPS or not within_limit(inputs, self._limit_mps2):
+        if start > self._next_step + _MAX_LEAD_STEPS or not within_limit(inputs, self.limit_mps2):
             raise ProtocolError
         if self._guard:
             known = self._next_step <= start and self._next_step <= self.estimate.sampled_step + 2
-            if not self._guard.trusts(
-                origin, flags, inputs, self.estimate.at(start) if known else None
-            ):
+            state = self.estimate.at(start) if known else None
+            for stage in self.stages:
+                state = state and stage.foresee(state)
+            if not self._guard.trusts(origin, flags, inputs, state):
                 inputs = bytes(len(inputs))
         self.buffer.add(start, inputs, self._next_step)
         self.held = (epoch, start)
@@ -134,13 +144,13 @@ class Actuator:
             in_time = False
         self.estimate.advance(step)
         buffered = self.buffer.input_at(step)
-        thrust = NO_THRUST
-        if buffered and in_time:
-            thrust = self._pulses.fire(buffered) if self._pulses else buffered
+        thrust = self.fired = self._staged(step, buffered or NO_THRUST) if in_time else NO_THRUST
         self._next_step = step + 1
         self._consumed += 1
         self._silent_periods += 1
-        self._history = self._history[-INPUT_BYTES * (HISTORY_STEPS - 1) :] + thrust
+        self._history = self._history[-INPUT_BYTES * (HISTORY_STEPS - 1) :] + (
+            self.burns.besides(step, thrust) if self.burns else thrust
+        )
         first = self._next_step - len(self._history) // INPUT_BYTES
         self._applied.add(first, self._history, first)
 
@@ -154,6 +164,11 @@ class Actuator:
         if in_time:
             self._relay.report([m.THRUST, step, wrap(thrust), self._remaining(), int(not buffered)])
         auctioneer.period_began(self._failure())
+
+    def _staged(self, step: int, thrust: bytes) -> bytes:
+        for stage in self.stages:
+            thrust = stage.apply(step, thrust)
+        return thrust
 
     def _failure(self) -> int | None:
         """Why the controller counts as lost, if it does (Kempf et al. Sec. 2.6)."""

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from satloop_node.formation.settings import Settings
 
     Vector = Sequence[float]
-    Estimator = Callable[["Schedule", "Schedule"], "Estimate"]  # from the applied and the planned
+    # For a satellite, from the applied inputs and the planned ones.
+    Estimator = Callable[[int, "Schedule", "Schedule"], "Estimate"]
 
 INPUT_BYTES = 12
 NO_THRUST = bytes(INPUT_BYTES)

@@ -12,7 +12,7 @@ from satloop_protocol import ProtocolError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from satloop_node.formation.motion import Model, Schedule, Vector
+    from satloop_node.formation.motion import Estimator, Model, Schedule, Vector
 
 # A gear: its periods to settle, the most thrust², 1 / the variance of a surprise in position and
 # in velocity, six rows of four gains in the plane, and three rows of two across it.
@@ -117,3 +117,16 @@ class Filter(Estimate):
         self.state = (x + p[0], y + p[1], z + q[0], vx + p[2], vy + p[3], vz + q[1])
         x, y, z = self.force or (0.0, 0.0, 0.0)
         self.force = (x + p[4], y + p[5], z + q[2])
+
+
+def filters(model: "Model", gears: list[bytes], spans: "bytes | None") -> "Estimator":
+    """`spans` has each satellite's first gear and their count. Without it, each has them all."""
+    if spans is not None and type(spans) is not bytes:
+        raise ProtocolError("bad setting: gear_spans")
+
+    def make(satellite: int, applied: "Schedule", planned: "Schedule") -> Estimate:
+        span = spans[2 * satellite : 2 * satellite + 2] if spans else b""
+        own = gears[span[0] : span[0] + min(span[1], 12)] if len(span) == 2 else gears
+        return Filter(model, applied, planned, own) if own else Estimate(model, applied, planned)
+
+    return make

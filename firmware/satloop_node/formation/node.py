@@ -11,6 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from satloop_node.formation.burns import Burns
     from satloop_node.formation.motion import Estimator
     from satloop_node.formation.settings import Settings
     from satloop_node.mpc import Solver
@@ -21,12 +22,12 @@ ACTUATOR = 2
 CONTROLLER = 4
 
 
-def _estimator(model: Model, gears: "list[bytes] | None") -> "Estimator":
+def _estimator(model: Model, gears: "list[bytes] | None", spans: "Any") -> "Estimator":
     if not gears:
-        return lambda applied, planned: Estimate(model, applied, planned)
-    from satloop_node.formation.navigation import Filter
+        return lambda satellite, applied, planned: Estimate(model, applied, planned)
+    from satloop_node.formation.navigation import filters
 
-    return lambda applied, planned: Filter(model, applied, planned, gears)
+    return filters(model, gears, spans)
 
 
 class Node:
@@ -41,12 +42,13 @@ class Node:
         self.relay = relay = Relay(settings, now_ms)
         self._clock = clock = MissionClock(settings.period_ms)
         model = Model(m.finite_floats(given.pop("dynamics", None), 54))
-        estimator = _estimator(model, given.get("gears"))
+        estimator = _estimator(model, given.get("gears"), given.get("gear_spans"))
         self.sensor = None
-        self._watch = None
+        self.watch = None
         self.actuator = None
         self.controller = None
         self.bidder = None
+        self._burns: Burns | None = None
         if settings.roles & ACTUATOR:
             from satloop_node.formation.actuator import Actuator
 
@@ -58,18 +60,19 @@ class Node:
             if "watch" in given:
                 from satloop_node.formation.watch import Watch
 
-                self._watch = Watch(given, relay, model)
+                self.watch = Watch(given, relay, model)
         if settings.roles & CONTROLLER:
             from satloop_node.formation.control.role import control_role
 
             self.controller, self.bidder = control_role(
                 given, settings, relay, clock, estimator, model, solver
             )
-        if given.get("serves_law") is True:
-            from satloop_node.formation.own.serving import Herald, Keeper
+        if settings.least_mps2 or given.get("extras") is True or given.get("serves_law") is True:
+            from satloop_node.formation.extras import add_extras
 
-            relay.parts += [Herald(relay, self.sensor)] if self.sensor else []
-            relay.parts += [Keeper(settings.satellite, self.actuator)] if self.actuator else []
+            add_extras(self, given, model)
+        for index, block in enumerate(given["burns"]):
+            self._load_burns(index, block)
 
     def step(self, now_ms: int, inputs: "list[Message]") -> "list[Message]":
         """Take well-formed inputs, do what is due, and return the outputs."""
@@ -108,10 +111,12 @@ class Node:
         elif kind == m.SAMPLE and self.sensor:
             self._clock.observe(message[1], self.relay.now_ms, True)
             reading = m.finite_floats(message[2], 6)
-            if self._watch is None or self._watch.passes(message[1], reading):
+            if self.watch is None or self.watch.passes(message[1], reading):
                 self.sensor.sample(message[1], message[2])
-        elif kind == m.FIX and self.sensor:
+        elif (kind == m.FIX and self.sensor) or (kind == m.SHADOW and self.actuator):
             self._tell_parts(message)
+        elif kind == m.BURNS:
+            self._load_burns(message[1], message[2])
         elif kind == m.REFERENCE:
             self.settings.reference = m.finite_floats(message[1], 6)
         elif kind == m.SOLVED and controller:
@@ -124,6 +129,13 @@ class Node:
             controller.report_tasks()
         else:
             raise ProtocolError  # it is for a role that we lack
+
+    def _load_burns(self, index: int, block: bytes) -> None:
+        if self._burns is None:
+            from satloop_node.formation.burns import add_burns
+
+            self._burns = add_burns(self)
+        self._burns.load(index, block)
 
     def _hear_ourselves(self) -> None:
         inbox = self.relay.inbox
@@ -143,8 +155,8 @@ class Node:
         elif kind == m.STATUS:
             if ours and self.sensor:
                 self.sensor.controller = message[3]
-            if ours and self._watch:
-                self._watch.hear_applied(message[2], message[6].value)
+            if ours and self.watch:
+                self.watch.hear_applied(message[2], message[6].value)
         elif kind == m.MISSING:
             self._hear_missing(origin, message, ours)
         elif ours and self.actuator:

@@ -1,8 +1,12 @@
-"""For a thruster that cannot fire less than some impulse: small inputs add up until it can."""
+"""The actuator's last stage where a thruster has a least impulse: small inputs add up to one."""
 
 import struct
 
 from satloop_node.formation.motion import NO_THRUST
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from satloop_node.formation.motion import Vector
 
 
 class Pulses:
@@ -13,7 +17,10 @@ class Pulses:
         self._most_mps2 = most_mps2
         self._owed = (0.0, 0.0, 0.0)
 
-    def fire(self, asked: bytes) -> bytes:
+    def foresee(self, state: "Vector") -> "Vector | None":
+        return state
+
+    def apply(self, step: int, asked: bytes) -> bytes:
         x, y, z = struct.unpack("<3f", asked)
         x, y, z = x + self._owed[0], y + self._owed[1], z + self._owed[2]
         size = (x * x + y * y + z * z) ** 0.5

@@ -54,9 +54,11 @@ class Settings:
         self.node = _integer(given, "node", 0, self.nodes - 1)
         self.satellite = _integer(given, "satellite", 0, 255)
         self.roles = _integer(given, "roles", 0, 7)
-        self.actuator = _integer(given, "actuator", 0, self.nodes - 1)
-        self.sensor = _integer(given, "sensor", 0, self.nodes - 1)
-        self.first_controller = _integer(given, "controller", 0, self.nodes - 1)
+        # A passive satellite has no actuator and no controller, and perhaps no sensor.
+        self.actuator, self.sensor, self.first_controller = [
+            _integer(given, key, 0, self.nodes - 1) if key in given else None
+            for key in ("actuator", "sensor", "controller")
+        ]
         self.period_ms = _integer(given, "period_ms", 100, 600_000)
         self.max_horizon = _integer(given, "max_horizon", 3, m.MAX_HORIZON)
         self.reserve = _integer(given, "reserve", 1, self.max_horizon - 2)

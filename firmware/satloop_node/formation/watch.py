@@ -15,6 +15,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from satloop_node.formation.burns import Burns
     from satloop_node.formation.motion import Model, Vector
     from satloop_node.formation.relay import Relay
 
@@ -45,6 +46,7 @@ class Watch:
             self._bias_mps_m,  # and for each metre of bias
         ) = m.finite_floats(given["watch"], 6)
         self._withholds = given.get("withholds") is True
+        self.burns: Burns | None = None
         self._relay = relay
         self._model = model
         self._step = -1
@@ -87,7 +89,15 @@ class Watch:
             began, x, y, z = self._changes.pop(0)
             offset = len(applied) - INPUT_BYTES * (step + 1 - began)
             if offset >= 0:
-                self._add(x, y, z, struct.unpack_from("<3f", applied, offset))
+                thrust = struct.unpack_from("<3f", applied, offset)
+                burn = self.burns.due(began) if self.burns else None
+                if (
+                    burn
+                ):  # the reference has flown it too, so neither the readings nor these show it
+                    a, b, c = self._model.step(_ZERO, burn)[3:]
+                    x, y, z = x + a, y + b, z + c
+                    thrust = thrust[0] + burn[0], thrust[1] + burn[1], thrust[2] + burn[2]
+                self._add(x, y, z, thrust)
 
     def _should_have_moved(self) -> bool:
         if self._frozen or self._noise_mps:

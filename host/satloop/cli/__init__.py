@@ -21,7 +21,7 @@ app = typer.Typer(
 
 
 _COMMANDS = {
-    "Fly": ("run", "demo", "campaign", "solve", "gains"),
+    "Fly": ("run", "plan", "demo", "campaign", "solve", "gains"),
     "Look into a run": ("replay", "report", "export"),
     "Boards": ("boards", "flash", "image", "emulate", "doctor"),
     "Start your own work": ("init", "scenarios"),

@@ -1,6 +1,6 @@
 """Joins the world, the medium, the nodes and the checks, and runs the periods."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from satloop.formation.checks import Checks
@@ -9,6 +9,7 @@ from satloop.formation.harness.agenda import CLOSE, DELIVERY, PERIOD, Agenda
 from satloop.formation.harness.commands import Thruster
 from satloop.formation.harness.driver import Driver, Exchanges, Lockstep
 from satloop.formation.harness.events import Events
+from satloop.formation.harness.ground import Ground
 from satloop.formation.harness.injector import Injector
 from satloop.formation.harness.ledger import Ledger, Loop, Plan
 from satloop.formation.harness.member import Member
@@ -20,7 +21,7 @@ from satloop.formation.physics.truth import TruthFailed
 from satloop.formation.physics.world import World
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.links.commands import Message
-from satloop.links.messages import Radio, State, Status, Thrust, read
+from satloop.links.messages import Place, Point, Radio, State, Status, Thrust, read
 from satloop.record.verdict import Finding, Verdict
 from satloop_protocol import ProtocolError, radio
 from satloop_protocol import messages as m
@@ -45,6 +46,7 @@ class Engine:
         self.thrusters = [
             Thruster(loop, scenario.control.max_horizon) for loop in self.ledger.loops
         ]
+        self._thruster_at = dict(zip(scenario.controlled, self.thrusters, strict=True))
         self.verdict = Verdict(scenario.expect, self._publish_finding)
         self.sample_listeners: list[Callable[[dict[str, Any]], None]] = []
         self.recording: Recording | None = None
@@ -54,25 +56,32 @@ class Engine:
         self.injector = Injector(
             scenario, self.agenda, self.events, self.driver, self.ledger, world, self.medium
         )
+        self.ground = Ground(scenario, world, members, self.driver, self.agenda, self.events)
         seen = (self.agenda, self.events, world, self.medium, self.ledger, self.thrusters)
-        self._checks = Checks(Evidence(scenario, *seen, self.verdict, speed is not None))
+        self.checks = Checks(Evidence(scenario, *seen, self.verdict, speed is not None))
         self._period_us = 1000 * scenario.control.period_ms
         self._periods = scenario.periods
         self._log_events = [0] * len(members)
+        self._design = members[0].design
+        self._sensors = [member for member in members if "sensor" in member.spec.roles]
+        self._sensors.sort(key=lambda member: member.satellite)
+        self._tanked = [craft.propellant_kg is not None for craft in scenario.crafts]
+        self._shaded = [not thruster.in_shadow for thruster in scenario.thrusters]
 
     def start(self, boots: list[Exchanges]) -> None:
         self.medium.place(self.world.states[:, :3])
-        self.agenda.add(0, PERIOD, self._checks.run_began)
+        self.agenda.add(0, PERIOD, self.checks.run_began)
         self.agenda.add(0, PERIOD, self._begin_period)
         self.agenda.add(_NEVER_US, PERIOD, self._end)
         for fault in self.scenario.fault:
             self.injector.add(fault)
+        self.ground.expect(self._design.legs)
         self.driver.start(boots)
 
     def conclude(self) -> None:
         """End the run where it is, with the checks that wait for that."""
         self._end()
-        self._checks.run_ended()
+        self.checks.run_ended()
 
     def violate(self, check: str, satellite: str | None, node: str | None, message: str) -> None:
         self.verdict.violate(check, self.agenda.now_s, message, satellite, node)
@@ -136,47 +145,64 @@ class Engine:
     def _watch(self, member: Member, message: Any, frame: tuple[int, ...] = ()) -> None:
         if type(message) is State:
             self.ledger.note_sample(member, message, frame)
-        if type(message) in (State, Status):
+        elif type(message) is Place:
+            self.ledger.note_place(member, message)
+        if type(message) in (State, Status, Place):
             return  # most of the traffic, and the host has the truth of both
         loop = self.ledger.loop_of(member, message)
         if loop is None:
             return
-        self._checks.hear(member, loop, message)
+        self.checks.hear(member, loop, message)
         self.story.note(member, loop, message)
         self.ledger.note(member, loop, message)
         if type(message) is Thrust:
-            self.thrusters[member.satellite].command(message, self.world.step)
+            self._thruster_at[loop.index].command(message, self.world.step)
+        elif type(message) is Point:
+            self._thruster_at[loop.index].point(message, self.world.step)
 
     def _begin_period(self) -> None:
         world = self.world
         self.medium.model.begin_period()
         readings = world.read_sensors()
-        for index, (loop, reading) in enumerate(zip(self.ledger.loops, readings, strict=True)):
-            self.driver.tell(loop.sensor, [m.SAMPLE, world.step, vector(reading)])
-            if loop.sensor.design.has_law_class:
-                self.driver.tell(loop.sensor, [m.FIX, world.step, vector(world.fix(index))])
+        self.ground.period_began()
+        for loop in self.ledger.loops:
+            for step in (0, 1) if not world.step else (world.step + 1,):
+                if world.is_dark(loop.index, step):
+                    self.driver.tell(loop.actuator, [m.SHADOW, step])
+        for sensor in self._sensors:
+            self.driver.tell(sensor, [m.SAMPLE, world.step, vector(readings[sensor.satellite])])
+            if self._design.heralds:
+                self.driver.tell(sensor, [m.FIX, world.step, vector(world.fix(sensor.satellite))])
         self.agenda.add((world.step + 1) * self._period_us, CLOSE, self._close_period)
 
     def _close_period(self) -> None:
         world = self.world
-        self._checks.period_ended(world.step)
-        commands = [thruster.close_period(world.step) for thruster in self.thrusters]
+        self.checks.period_ended(world.step)
+        commands: list[Sequence[float]] = [(0.0, 0.0, 0.0)] * len(world.thrusters)
+        pointings = {}
+        for index, thruster in self._thruster_at.items():
+            commands[index] = thruster.close_period(world.step)
+            if pointing := thruster.pointing(world.step):
+                pointings[index] = pointing
+        if self.recording and world.passive:
+            self.recording.separation(world.time_s, world.passive.latest_m)
         samples = self._samples() if self.sample_listeners else []
         try:
-            thrust = world.advance(commands)
+            thrust = world.advance(commands, pointings)
         except TruthFailed as error:
             self.violate("truth", None, None, str(error))
             self._end()
             return
-        self._publish_samples(samples, thrust.tolist())
-        self._checks.period_flown()
+        self._publish_samples(samples, thrust.tolist(), world.burns_mps2)
+        self.checks.period_flown()
         self.medium.place(world.states[:, :3])
         for member in self.members:
             self._publish_log(member)
         if world.step < self._periods:
             self.agenda.add(world.step * self._period_us, PERIOD, self._begin_period)
         else:
-            self._publish_samples(self._samples(), [[0.0] * 3] * len(commands))
+            self._publish_samples(self._samples(), [[0.0] * 3] * len(commands), {})
+            self.ground.period_began()  # one may have arrived just now
             if world.tracker:
                 world.tracker(world.time_s, world.truth.inertial())
             self._end()
@@ -185,18 +211,23 @@ class Engine:
 
     def _samples(self) -> list[dict[str, Any]]:
         world, samples = self.world, []
-        arrays = (world.states, world.truth.reference_positions(), world.errors)
-        rows = zip(*(each.tolist() for each in arrays), strict=True)
-        for (state, reference_m, error), loop, thruster in zip(
-            rows, self.ledger.loops, self.thrusters, strict=True
-        ):
-            sample = {"t_s": world.time_s, "satellite": loop.name, "position_m": state[:3]}
-            sample |= {"reference_m": reference_m}
-            sample |= {"error_m": error[:3], "error_mps": error[3:], "buffer": thruster.buffer}
-            if plan := loop.plan_for(world.step):
-                sample["horizon"] = plan.horizon
-                if self._is_flown(loop, plan):
-                    sample["controller"] = self.story.controllers[loop.name]
+        arrays = (world.states, world.truth.reference_states(), world.errors)
+        rows = zip(self.ledger.satellite_names, *(each.tolist() for each in arrays), strict=True)
+        for index, (name, state, reference, error) in enumerate(rows):
+            sample = {"t_s": world.time_s, "satellite": name}
+            sample |= {"position_m": state[:3], "velocity_mps": state[3:]}
+            sample |= {"reference_m": reference[:3], "reference_mps": reference[3:]}
+            sample |= {"error_m": error[:3], "error_mps": error[3:], "buffer": 0}
+            if self._tanked[index] and index in self._thruster_at:
+                sample["propellant_kg"] = world.thrusters[index].propellant_kg
+            if self._shaded[index] and index in self._thruster_at:
+                sample["shadow"] = world.is_dark(index, world.step)
+            if loop := self.ledger.loop_at.get(index):
+                sample["buffer"] = self._thruster_at[index].buffer
+                if plan := loop.plan_for(world.step):
+                    sample["horizon"] = plan.horizon
+                    if self._is_flown(loop, plan):
+                        sample["controller"] = self.story.controllers[loop.name]
             samples.append(sample)
         return samples
 
@@ -211,10 +242,17 @@ class Engine:
         return heard or newest.node in self.medium.contact(actuator, working)
 
     def _publish_samples(
-        self, samples: list[dict[str, Any]], thrust: Sequence[Sequence[float]]
+        self,
+        samples: list[dict[str, Any]],
+        thrust: Sequence[Sequence[float]],
+        burns: Mapping[int, Sequence[float]],
     ) -> None:
-        for sample, acceleration in zip(samples, thrust, strict=False):
+        for index, (sample, acceleration) in enumerate(zip(samples, thrust, strict=False)):
             sample["thrust_mps2"] = acceleration
+            if index in burns:
+                sample["burn_mps2"] = list(burns[index])
+            if (nozzle := self.world.thrusters[index].nozzle) and index in self._thruster_at:
+                sample["nozzle"] = list(nozzle)
             for listener in self.sample_listeners:
                 listener(sample)
 

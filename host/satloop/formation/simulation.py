@@ -13,11 +13,14 @@ from satloop.files.scenarios import to_document
 from satloop.files.sections import Invalid
 from satloop.files.validation import validate
 from satloop.formation import summary
+from satloop.formation.design.planning.store import legs_of
 from satloop.formation.design.provisioning import Design
 from satloop.formation.engine import Engine
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.member import Member
+from satloop.formation.harness.orders import Orders
 from satloop.formation.harness.recording import Recording
+from satloop.formation.physics.itinerary import describe_leg, most_burns
 from satloop.formation.physics.world import World
 from satloop.formation.spec.faults import Fault
 from satloop.formation.spec.loading import load_formation
@@ -51,7 +54,9 @@ class Simulation:
         self.folder = Path(out) if isinstance(out, str | Path) else None
         self._summary: dict[str, Any] | None = None
         check_folder(self.folder)
-        design, world = Design(scenario), World(scenario)
+        design = Design(scenario)
+        world = World(scenario, design.legs)
+        self._orders = Orders(scenario)
         places = [rig.place(name) for name in scenario.node_names]
         with contextlib.ExitStack() as release:
             links = [release.enter_context(x) for x in open_links(places, rules_file(scenario))]
@@ -60,11 +65,17 @@ class Simulation:
                 for index, (place, link) in enumerate(zip(places, links, strict=True))
             ]
             self._engine = engine = Engine(scenario, world, members, self._speed)
+            engine.events.listeners.append(self._orders.hear)
+            for member in (each for each in members if "burns" in design.stages(each.index)):
+                member.fit.check_burns(
+                    most_burns(scenario, design.legs, member.satellite), member.link.target
+                )
             boots = engine.driver.provision()
             if out:
                 folder = release.enter_context(RunFolder(self.folder))
                 release.callback(self._record(folder).close)
                 self.folder = folder.path
+                release.callback(self._orders.save, folder.path)
             engine.start(boots)
             self._release = release.pop_all()
         self._started = time.perf_counter()
@@ -101,7 +112,25 @@ class Simulation:
             self.scenario.check_fault(fault, "fault")
         except Invalid as error:
             raise InputError(f"{error.key}: {error}") from None
+        self._orders.note_fault(fault, self.time_s)
         self._engine.injector.add(fault)
+
+    def manoeuvre(self, satellite: str, **keys: Any) -> dict[str, Any]:
+        """Plan a manoeuvre now, with the keys of its table, and send it up. Returns its plan.
+
+        Without `at_s` it begins as soon as it can. From then on `scenario` repeats the run.
+        """
+        if self.finished:
+            raise InputError(f"{self.scenario.name} is over; order a manoeuvre before its end")
+        engine = self._engine
+        self.run_until(self.time_s)  # a fault that was injected just now strikes first
+        engine.driver.rest()  # in real time, the clocks wait for the planner
+        ordered = self._orders.with_manoeuvre({"satellite": satellite, **keys}, self.time_s)
+        leg = legs_of(ordered)[-1]
+        engine.ground.check_room(leg)
+        self.scenario = self._orders.adopt(ordered)
+        engine.ground.order(leg)
+        return describe_leg(leg, self.scenario.control.period_s)
 
     def run_until(self, time_s: float, stop: Callable[[Event], bool] | None = None) -> Event | None:
         """Fly up to that time, or the end. If `stop` accepts an event first, return that."""

@@ -24,43 +24,51 @@ _BOUNDED = (
     "delta_v_mps",
     "min_buffer",
 )
+_PASSIVE: dict[str, Any] = {"controller": None, "passive": True} | dict.fromkeys(
+    [*_BOUNDED, "planned_delta_v_mps", "delta_v_per_orbit_mps", "propellant_kg", "missed_periods"],
+    0,
+)
 
 
 def satellites(engine: Engine) -> dict[str, dict[str, Any]]:
     world, story = engine.world, engine.story
     errors_m = np.linalg.norm(world.errors[:, :3], axis=1)
     orbits = max(world.time_s, 1e-9) / engine.scenario.orbit.period_s
-    return {
-        name: {
+    figures = {name: dict(_PASSIVE) for name in engine.scenario.satellite_names}
+    for loop, thruster in zip(engine.ledger.loops, engine.thrusters, strict=True):
+        name, index, fired = loop.name, loop.index, world.thrusters[loop.index]
+        figures[name] = {
             "controller": None if name in story.auctions else story.controllers[name],
             "final_error_m": round(float(errors_m[index]), 6),
-            "delta_v_mps": round(float(world.delta_v_mps[index]), 6),
-            "delta_v_per_orbit_mps": round(float(world.delta_v_mps[index]) / orbits, 6),
+            "delta_v_mps": round(fired.delta_v_mps, 6),
+            "planned_delta_v_mps": round(world.itineraries[index].planned_mps, 6),
+            "delta_v_per_orbit_mps": round(fired.delta_v_mps / orbits, 6),
+            "propellant_kg": round(fired.propellant_kg, 9),
             "peak_error_m": round(float(world.peaks[index, 0]), 6),
             "peak_speed_mps": round(float(world.peaks[index, 1]), 6),
             "min_buffer": thruster.min_buffer or 0,
             "empty_periods": thruster.empty_periods(engine.finished),
             "missed_periods": thruster.missed_periods,
         }
-        for index, (name, thruster) in enumerate(
-            zip(engine.scenario.satellite_names, engine.thrusters, strict=True)
-        )
-    }
+    return figures
 
 
 def check_expectations(engine: Engine) -> None:
     expect, now_s = engine.scenario.expect, engine.agenda.now_s
-    for name, found in satellites(engine).items():
+    figures = satellites(engine)
+    for loop in engine.ledger.loops:
+        name, found = loop.name, figures[loop.name]
         for key in _BOUNDED:
             seen = f"{name} has {key} = {found[key]:g}"
-            engine.verdict.compare(key, found[key], now_s, seen, name, least=key == "min_buffer")
+            time_s = engine.checks.crossings.times_s.get((key, loop.index), now_s)
+            engine.verdict.compare(key, found[key], time_s, seen, name, least=key == "min_buffer")
         wanted = (expect.controllers or {}).get(name)
         if wanted not in (None, found["controller"]):
             message = f"{name} ends with {found['controller'] or 'no controller'}, not {wanted}"
             engine.violate("expect.controllers", name, None, message)
     handovers = len(engine.story.handovers)
     if expect.handovers not in (None, handovers):
-        message = f"there were {handovers} handovers, not {expect.handovers}"
+        message = f"the number of handovers is {handovers}, not {expect.handovers}"
         engine.violate("expect.handovers", None, None, message)
     for loop, thruster in zip(engine.ledger.loops, engine.thrusters, strict=True):
         if expect.controlled and not thruster.controlled:
@@ -80,6 +88,14 @@ def _closest_approach(engine: Engine) -> dict[str, Any] | None:
     return closest.to_json(engine.scenario.satellite_names) if closest else None
 
 
+def _passive_approach(engine: Engine) -> dict[str, Any] | None:
+    """With a `passive_s` of 0, it is the closest approach itself."""
+    if engine.world.passive:
+        return engine.world.passive.closest()[0].to_json(engine.scenario.satellite_names)
+    closest = _closest_approach(engine) if engine.scenario.safety.keep_out_m else None
+    return closest and closest | {"after_s": 0.0}
+
+
 def summarise(engine: Engine, timing: dict[str, Any]) -> dict[str, Any]:
     scenario, medium = engine.scenario, engine.medium
     return {
@@ -90,6 +106,7 @@ def summarise(engine: Engine, timing: dict[str, Any]) -> dict[str, Any]:
         "duration_s": round(engine.agenda.now_s, 3),
         "satellites": satellites(engine),
         "closest_approach": _closest_approach(engine),
+        "passive_approach": _passive_approach(engine),
         "handovers": engine.story.handovers,
         **engine.world.truth.notes,
         "false_alarms": engine.story.false_alarms,

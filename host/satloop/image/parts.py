@@ -12,7 +12,7 @@ from satloop.image.folders import board_files
 
 EVERY_PART = "*"  # as a node that runs from the source greets
 LEAST = ("sensor", "actuator")  # without which an image that was made for no scenario is no use
-FOR_USER_MODULES = ("controller", "guard", "law", "serving")
+FOR_USER_MODULES = ("controller", "guard", "law", "herald", "serving")
 
 
 class Part(NamedTuple):

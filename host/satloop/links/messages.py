@@ -28,6 +28,7 @@ Sounding = namedtuple("Sounding", "kind satellite epoch wanted step positions")
 Heir = namedtuple("Heir", "kind satellite epoch wanted plain")
 Memory = namedtuple("Memory", "kind satellite epoch start_step values")
 Place = namedtuple("Place", "kind satellite step error relative")
+Owed = namedtuple("Owed", "kind satellite step velocity")
 
 Radio = namedtuple("Radio", "kind frame")
 
@@ -43,6 +44,8 @@ Measured = namedtuple("Measured", "kind capacity_ppm solve_ms")
 Solved = namedtuple("Solved", "kind")
 Part = namedtuple("Part", "kind key block")
 Fix = namedtuple("Fix", "kind step relative")
+Shadow = namedtuple("Shadow", "kind step")
+Burns = namedtuple("Burns", "kind index_ block")
 
 # From a node.
 Thrust = namedtuple("Thrust", "kind step acceleration remaining empty")
@@ -56,6 +59,8 @@ Counters = namedtuple("Counters", "kind damaged rejected free_heap_bytes")
 Refused = namedtuple("Refused", "kind cause")
 Anomaly = namedtuple("Anomaly", "kind what")
 Signal = namedtuple("Signal", "kind satellite name value")
+Point = namedtuple("Point", "kind step direction")
+Dodged = namedtuple("Dodged", "kind step other acceleration")
 
 # To a constellation's station, and from it.
 Gain = namedtuple("Gain", "kind step count_ slot satellite block")

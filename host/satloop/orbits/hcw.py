@@ -32,6 +32,17 @@ def free_motion(n: float, time_s: float) -> Array:
     )
 
 
+def free_motions(n: float, times_s: Array) -> Array:
+    """`free_motion` for many times. It is linear in 1, the angle, and its cosine and sine."""
+
+    def terms(angles: Array) -> Array:
+        return np.stack([np.ones_like(angles), angles, np.cos(angles), np.sin(angles)], axis=-1)
+
+    known = np.arange(4) * math.pi / 2
+    parts = np.linalg.solve(terms(known), np.array([free_motion(n, t).ravel() for t in known / n]))
+    return (terms(n * np.asarray(times_s, dtype=float)) @ parts).reshape(-1, 6, 6)
+
+
 def hcw_model(semi_major_axis_km: float, period_s: float) -> tuple[Array, Array]:
     """A and B of the HCW equations under a zero-order hold (Kempf 2022, Eq. 3 and 4)."""
     n = mean_motion_radps(semi_major_axis_km)

@@ -22,15 +22,19 @@ def state_of(n: float, elements_m: Sequence[float], time_s: float) -> Array:
     return np.array([*position, n * lead, n * (2 * swing - 1.5 * a), n * (ix * cos + iy * sin)])
 
 
+def as_arcs(n: float, states: ArrayLike) -> Array:
+    """States in the chief's frame, by rows, as height and arc."""
+    x, y, z, vx, vy, vz = np.moveaxis(np.asarray(states, dtype=float), -1, 0)
+    radius_m = (MU / n**2) ** (1 / 3)
+    up = radius_m + x
+    r = np.hypot(up, y)
+    velocity = [(up * vx + y * vy) / r, radius_m * (up * vy - y * vx) / r**2, vz]
+    return np.stack([r - radius_m, radius_m * np.arctan2(y, up), z, *velocity], axis=-1)
+
+
 def elements(n: float, states: ArrayLike, times_s: ArrayLike, curved: bool = True) -> Array:
     """Of states in the chief's frame, by rows. The `hcw` truth's are not `curved`."""
-    x, y, z, vx, vy, vz = np.moveaxis(np.asarray(states, dtype=float), -1, 0)
-    if curved:
-        radius_m = (MU / n**2) ** (1 / 3)
-        up = radius_m + x
-        r = np.hypot(up, y)
-        vx, vy = (up * vx + y * vy) / r, radius_m * (up * vy - y * vx) / r**2
-        x, y = r - radius_m, radius_m * np.arctan2(y, up)
+    x, y, z, vx, vy, vz = np.moveaxis(as_arcs(n, states) if curved else np.asarray(states), -1, 0)
     angle = n * np.asarray(times_s, dtype=float)
     cos, sin = np.cos(angle), np.sin(angle)
     a = 4 * x + 2 * vy / n

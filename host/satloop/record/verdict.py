@@ -27,7 +27,7 @@ class Verdict:
         self.warnings: list[Finding] = []
         self._expect = expect
         self._listener = listener
-        self._seen: set[tuple[str, str, str | None, str | None]] = set()
+        self._seen: set[tuple[str | None, ...]] = set()
 
     def violate(
         self,
@@ -36,8 +36,10 @@ class Verdict:
         message: str,
         satellite: str | None = None,
         node: str | None = None,
+        about: str | None = None,
     ) -> None:
-        self._add("violation", check, time_s, message, satellite, node)
+        """`about` tells apart findings that are otherwise alike, as by a pair's other satellite."""
+        self._add("violation", _finding(check, time_s, message, satellite, node), about)
 
     def warn(
         self,
@@ -46,10 +48,14 @@ class Verdict:
         message: str,
         satellite: str | None = None,
         node: str | None = None,
+        about: str | None = None,
     ) -> None:
         """`message` says what happened, when, and what to change."""
-        kind = "violation" if self._expect.strict else "warning"
-        self._add(kind, check, time_s, message, satellite, node)
+        finding = _finding(check, time_s, message, satellite, node)
+        if self._expect.strict:
+            self._add("violation", finding | {"strict": True}, about)
+        else:
+            self._add("warning", finding, about)
 
     def compare(
         self,
@@ -70,23 +76,22 @@ class Verdict:
         passed = not self.violations
         return {"passed": passed, "violations": self.violations, "warnings": self.warnings}
 
-    def _add(
-        self,
-        kind: str,
-        check: str,
-        time_s: float,
-        message: str,
-        satellite: str | None,
-        node: str | None,
-    ) -> None:
-        if (kind, check, satellite, node) in self._seen:
+    def _add(self, kind: str, finding: Finding, about: str | None) -> None:
+        if (
+            key := (kind, finding["check"], finding["satellite"], finding["node"], about)
+        ) in self._seen:
             return
-        self._seen.add((kind, check, satellite, node))
-        finding: Finding = {"check": check, "time_s": round(time_s, 3)}
-        finding |= {"satellite": satellite, "node": node, "message": message}
+        self._seen.add(key)
         (self.violations if kind == "violation" else self.warnings).append(finding)
         if self._listener:
             self._listener(kind, finding)
+
+
+def _finding(
+    check: str, time_s: float, message: str, satellite: str | None, node: str | None
+) -> Finding:
+    finding: Finding = {"check": check, "time_s": round(time_s, 3)}
+    return finding | {"satellite": satellite, "node": node, "message": message}
 
 
 def warnings_of(summary: Mapping[str, Any]) -> list[Finding]:
@@ -99,6 +104,12 @@ def describe_approach(closest: Mapping[str, Any]) -> str:
     (one, other), distance_m = closest["satellites"], closest["distance_m"]
     distance = f"{distance_m:.2f}" if distance_m < 10 else f"{distance_m:,.1f}"
     return f"{one} and {other} pass within {distance} m at {closest['time_s']:,.1f} s"
+
+
+def describe_coast(coast: Mapping[str, Any]) -> str:
+    """A summary's `passive_approach`."""
+    passing = describe_approach({**coast, "time_s": coast["time_s"] + coast["after_s"]})
+    return f"if all thrust is lost at {coast['time_s']:,.0f} s, {passing}"
 
 
 def last_line(summary: Mapping[str, Any], held: str) -> str:

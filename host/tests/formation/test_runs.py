@@ -63,7 +63,8 @@ def test_the_mcap_package_reads_the_record_and_it_bears_out_the_summary(flown):
     schema, channel, _ = found[0]
     samples = [json.loads(message.data) for *_, message in found]
     assert (schema.encoding, channel.message_encoding) == ("jsonschema", "json")
-    assert set(samples[10]) == set(json.loads(schema.data)["properties"])
+    optional = {"burn_mps2", "nozzle", "shadow", "propellant_kg"}
+    assert set(samples[10]) | optional == set(json.loads(schema.data)["properties"])
     assert [sample["t_s"] for sample in samples] == list(range(0, 1201, 6))
     figures = json.loads((flown.folder / "summary.json").read_text())["satellites"]["sat3"]
     fuel = 6 * sum(np.linalg.norm(sample["thrust_mps2"]) for sample in samples)

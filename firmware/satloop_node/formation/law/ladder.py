@@ -40,10 +40,11 @@ class Ladder:
         self._settings = settings
         self._rungs: list[bytes] = given["rungs"]
         self._lowest: bytes = given.get("lowest_rungs", b"")  # by satellite
+        self._floors: bytes = given.get("floors", b"")  # below which a nozzle could not follow
         self._weakness = 1.0
         self._guarded = given.get("guarded") is True
         self.off_gain = False  # of the solve in hand
-        if len(self._rungs) > _MAX_RUNGS or type(self._lowest) is not bytes:
+        if len(self._rungs) > _MAX_RUNGS or not type(self._lowest) is type(self._floors) is bytes:
             raise ProtocolError("bad setting: rungs")
         for tables in self._rungs:
             solver.check(tables)
@@ -79,6 +80,8 @@ class Ladder:
         lowest = self._lowest[task.satellite] if task.satellite < len(self._lowest) else 0
         if lowest and distance_m > _TOLERANCE_USED * self._settings.tolerance_m:
             lowest = min(lowest - 1, self._settings.quick_rung)
+        if task.satellite < len(self._floors):
+            lowest = max(lowest, self._floors[task.satellite])
         rung = min(top, max(lowest, task.rung))
         tables, squared = self._rungs, weakness * weakness
         near = not rung and distance_m * weakness < self._settings.near_m

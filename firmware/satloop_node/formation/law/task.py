@@ -28,13 +28,14 @@ class Task:
         self.epoch = epoch
         self.first_step = step
         self.rung = 0
+        self.resting = True  # within its tolerance, with no thrust
         self.start = 0  # of the plan that is being solved
         self.own: Any = None  # the user's Law for it
         self.bid: int | None = None  # that won it; None if it is never released
         self.won_step: int | None = None  # until the actuator is known to hold a plan of ours
         self.planned = Schedule()
         self._applied = Schedule()
-        self.estimate = estimator(self._applied, self.planned)
+        self.estimate = estimator(satellite, self._applied, self.planned)
         self.status_step = -1  # of the newest word from the actuator
         self.served_step = -1  # in which we last began a solve, or sent a beacon instead
         self.beacon_step = -1

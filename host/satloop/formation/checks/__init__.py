@@ -4,15 +4,18 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
+from satloop.formation.checks.accounts import PlannedInputs
 from satloop.formation.checks.anomalies import Anomalies
 from satloop.formation.checks.attendance import Abandoned, Unsampled
 from satloop.formation.checks.base import Check, Evidence, Handler
 from satloop.formation.checks.controllers import OneController, StandsDown
-from satloop.formation.checks.inputs import Commands, FreshPlans, OnTime, PlannedInputs, ThrustLimit
+from satloop.formation.checks.foresight import DodgingRange, DriftingReference, UnfinishedManoeuvre
+from satloop.formation.checks.inputs import Commands, FreshPlans, OnTime, ThrustLimit
 from satloop.formation.checks.load import LoadLimit, Overload
-from satloop.formation.checks.physics import Collision, StateLimit
+from satloop.formation.checks.physics import Crossings, Propellant, StateLimit
 from satloop.formation.checks.recovery import Recovery
 from satloop.formation.checks.runaway import Runaway
+from satloop.formation.checks.safety import KEEP_OUT, Collision, PassiveSafety
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
 
@@ -26,16 +29,21 @@ _CHECKS: tuple[type[Check], ...] = (
     ThrustLimit,
     LoadLimit,
     Recovery,
+    PassiveSafety,
     # These warn.
     Overload,
+    DriftingReference,
+    UnfinishedManoeuvre,
+    DodgingRange,
     Collision,
     StateLimit,
+    Propellant,
     Unsampled,
     Abandoned,
     Runaway,
     Anomalies,
 )
-NAMES = tuple(dict.fromkeys(check.name for check in _CHECKS))
+NAMES = (*dict.fromkeys(check.name for check in _CHECKS), KEEP_OUT)
 
 
 def _own(checks: list[Check], hook: Callable[..., None]) -> list[Check]:
@@ -46,7 +54,8 @@ class Checks:
     """All the checks of one run."""
 
     def __init__(self, evidence: Evidence) -> None:
-        self._checks = [check(evidence) for check in _CHECKS]
+        self.crossings = Crossings(evidence)
+        self._checks = [*(check(evidence) for check in _CHECKS), self.crossings]
         # Most checks have nothing to do in a period, and a call to each would add up.
         self._before_flying = _own(self._checks, Check.period_ended)
         self._after_flying = _own(self._checks, Check.period_flown)

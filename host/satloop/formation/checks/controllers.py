@@ -39,16 +39,16 @@ class StandsDown(Check):
         self._periods: dict[tuple[int, int], float] = {}  # of contact, by node and satellite
 
     def period_ended(self, step: int) -> None:
-        loops = self.ledger.loops
+        loops = self.ledger.loop_at
         self._periods = {
             (node, satellite): self._count(node, satellite)
             for node, cpu in enumerate(self.ledger.cpus)
             for satellite in cpu.tasks or ()
-            if satellite < len(loops) and loops[satellite].awardee != node
+            if satellite in loops and loops[satellite].awardee != node
         }
 
     def _count(self, node: int, satellite: int) -> float:
-        loop, periods = self.ledger.loops[satellite], self._periods.get((node, satellite), 0.0)
+        loop, periods = self.ledger.loop_at[satellite], self._periods.get((node, satellite), 0.0)
         if loop.actuator.health == "running":
             contact = self.run.medium.contact(loop.actuator.index, self.ledger.working())
             periods += contact.get(node, 0.0)

@@ -1,18 +1,13 @@
 """`fresh-inputs` and `thrust-limit`: what an actuator commands, and when."""
 
 import math
-from collections import defaultdict
-
-import numpy as np
 
 from satloop.formation.checks.base import Check, Evidence, Handler
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
-from satloop.links.messages import Accepted, Detected, Thrust
-from satloop.orbits.hcw import Array
+from satloop.links.messages import Accepted, Thrust
 from satloop_protocol.codec import floats
-from satloop_protocol.messages import WRONG_PLANS
 
 _FLOAT32_ALLOWANCE = 1e-5
 _WAKING_PERIODS = 3  # that an actuator may sit out after a boot or a hang
@@ -97,55 +92,6 @@ class Commands(Check):
             for loop in self.ledger.loops:
                 if loop.actuator.name == event.node:
                     self._silent_periods[loop.name] = 0
-
-
-class PlannedInputs(Check):
-    """Each input is the one that the newest accepted plan has for its step."""
-
-    name = FreshPlans.name
-
-    def __init__(self, run: Evidence) -> None:
-        super().__init__(run)
-        self._least_mps2 = run.scenario.thruster.min_impulse_mps / self.control.period_s
-        # Planned and not yet fired, by the actuator's node.
-        self._owed_mps2: dict[str | None, Array] = defaultdict(lambda: np.zeros(3))
-        self._deposed: dict[str, set[int]] = defaultdict(set)  # for wrong plans, by satellite
-        run.events.listeners.append(self._forget_at_crash)
-
-    def handlers(self) -> dict[type, Handler]:
-        return {Thrust: self._commanded, Detected: self._detected}
-
-    def _detected(self, _: Member, loop: Loop, detected: Detected) -> None:
-        if detected.reason == WRONG_PLANS:
-            self._deposed[loop.name].add(loop.awardee)
-
-    def _commanded(self, _: Member, loop: Loop, thrust: Thrust) -> None:
-        plan = loop.plan_for(thrust.step)
-        planned = plan.input_at(thrust.step) if plan else b""
-        fired, deposed = any(floats(thrust.acceleration)), self._deposed[loop.name]
-        if not planned:
-            stray = fired
-        elif plan and plan.node in deposed and (self._least_mps2 or not fired):
-            # The guard commands zero in their place. What is owed meanwhile is not known.
-            self._owed_mps2.pop(loop.actuator.name, None)
-            stray = False
-        elif self._least_mps2:
-            # Such a thruster adds inputs up, so only the sums can be compared.
-            owed = self._owed_mps2[loop.actuator.name]
-            owed += np.frombuffer(planned, "<f4") - np.array(floats(thrust.acceleration))
-            stray = (
-                math.hypot(*owed)
-                > (2.02 if deposed else 1.01) * self._least_mps2 + 1e-3 * loop.limit_mps2
-            )
-        else:
-            stray = thrust.acceleration.value != planned
-        if stray:
-            seen = f"applied an input that is not its plan's at step {thrust.step}"
-            self.blame_actuator(loop, seen)
-
-    def _forget_at_crash(self, event: Event) -> None:
-        if event.kind == "health" and event.details["health"] == "crashed":
-            self._owed_mps2.pop(event.node, None)
 
 
 class ThrustLimit(Check):

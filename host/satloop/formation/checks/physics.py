@@ -1,28 +1,8 @@
-"""`collision` and `state-limit`: what the true orbits show."""
+"""`state-limit` and `propellant`, and when an expectation was first exceeded."""
 
-from satloop.formation.checks.base import Check
-from satloop.record.verdict import describe_approach
+from satloop.formation.checks.base import Check, Evidence
 
 _OVERSHOOT = 1.05  # a limit binds the plans, which the truth follows only so closely
-
-
-class Collision(Check):
-    name = "collision"
-
-    def period_flown(self) -> None:
-        self._tell(last=False)
-
-    def run_ended(self) -> None:
-        self._tell(last=True)
-
-    def _tell(self, last: bool) -> None:
-        for approach in self.run.world.approaches.take_collisions(last):
-            found = approach.to_json(self.run.scenario.satellite_names)
-            message = (
-                f"{describe_approach(found)}; satloop flies no avoidance manoeuvres, so move "
-                "their references or starts apart, or ease the fault that brought them together"
-            )
-            self.run.verdict.warn(self.name, approach.time_s, message, found["satellites"][0])
 
 
 class StateLimit(Check):
@@ -35,11 +15,49 @@ class StateLimit(Check):
             if (limit := getattr(control, key)) is None:
                 continue
             peaks = self.run.world.peaks[:, column].tolist()
-            for loop, peak in zip(self.ledger.loops, peaks, strict=True):
-                if peak > _OVERSHOOT * limit:
+            for loop in self.ledger.loops:
+                if (peak := peaks[loop.index]) > _OVERSHOOT * limit:
                     message = (
                         f"{loop.name} is {peak:.3g} {unit} its reference by "
                         f"{self.run.agenda.now_s:,.0f} s, past control.{key} = {limit:g}; start "
                         "it within the limit, give it more thrust, or raise the limit"
                     )
                     self.warn(message, loop.name, None)
+
+
+class Propellant(Check):
+    name = "propellant"
+
+    def period_flown(self) -> None:
+        for loop in self.ledger.loops:
+            thruster = self.run.world.thrusters[loop.index]
+            if thruster.emptied:
+                message = (
+                    f"{loop.name}'s tank is empty at {self.run.agenda.now_s:,.0f} s, after "
+                    f"{thruster.delta_v_mps:.3g} m/s, and it coasts from then on; raise "
+                    "spacecraft.propellant_kg, or move it by a [[manoeuvre]], which takes less"
+                )
+                self.warn(message, loop.name, None)
+
+
+class Crossings(Check):
+    """It finds nothing itself: it dates what `[expect]` finds at the end."""
+
+    name = StateLimit.name
+
+    def __init__(self, run: Evidence) -> None:
+        super().__init__(run)
+        self.times_s: dict[tuple[str, int], float] = {}  # by key and satellite
+        keys = ("peak_error_m", "peak_speed_mps", "delta_v_mps")
+        limits = [
+            (column, key, getattr(run.scenario.expect, key)) for column, key in enumerate(keys)
+        ]
+        self._limits = [each for each in limits if each[2] is not None]
+
+    def period_ended(self, step: int) -> None:
+        world = self.run.world
+        for index, peaks in enumerate(world.peaks.tolist() if self._limits else ()):
+            figures = [*peaks, world.thrusters[index].delta_v_mps]
+            for column, key, limit in self._limits:
+                if figures[column] > limit:
+                    self.times_s.setdefault((key, index), world.time_s)

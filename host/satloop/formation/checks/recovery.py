@@ -38,14 +38,14 @@ class Recovery(Check):
         return {Detected: self._detected}
 
     def period_ended(self, step: int) -> None:
-        for satellite, loop in enumerate(self.ledger.loops):
+        for loop in self.ledger.loops:
             if loop.actuator.health != "running":
                 self._outages.pop(loop.name, None)
                 continue
             if loop.plan is not self._plans[loop.name]:
                 self._credit_plan(loop, step)
             if self._is_short(loop, step) or loop.name in self._outages:
-                self._count(satellite, loop, step)
+                self._count(loop, step)
 
     def _detected(self, _: Member, loop: Loop, __: Detected) -> None:
         self._outages.setdefault(loop.name, _Outage(loop.epoch))
@@ -66,7 +66,7 @@ class Recovery(Check):
             return loop.remaining(step) < self.control.reserve
         return waited > self.control.max_horizon + 5
 
-    def _count(self, satellite: int, loop: Loop, step: int) -> None:
+    def _count(self, loop: Loop, step: int) -> None:
         outage = self._outages.setdefault(loop.name, _Outage(loop.epoch))
         working, members = self.ledger.working(), self.ledger.members
         contact = self.run.medium.contact(loop.actuator.index, working)
@@ -76,7 +76,7 @@ class Recovery(Check):
             elif outage.winner == loop.awardee:
                 # The winner too has been cut off. That is a new failure, with time of its own.
                 self._outages[loop.name] = outage = _Outage(loop.epoch)
-        able = {n: p for n, p in contact.items() if has_room(self.run, members[n], satellite)}
+        able = {n: p for n, p in contact.items() if has_room(self.run, members[n], loop.index)}
         plan = loop.plan
         if plan and plan.blind and step < plan.start + plan.horizon:
             # It has a controller, which owes it control only if samples can get there.

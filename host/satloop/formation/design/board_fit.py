@@ -47,15 +47,16 @@ def parts_for(scenario: FormationScenario, design: Design, node: int) -> list[st
         "actuator": actuator,
         "controller": controller,
         "guard": actuator and design.law.guarded,
-        "filter": (actuator or controller) and design.gears,
+        "filter": (actuator or controller) and design.gears_of(node),
         "holdover": actuator and not sensor,
-        "pulses": actuator and scenario.thruster.min_impulse_mps,
         "limits": controller and (control.max_speed_mps or control.max_offset_m),
         "rules": controller and control.rules,
         "law": controller and design.has_law_class,
-        "serving": design.has_law_class,
+        "serving": actuator and design.has_law_class,
+        "herald": sensor and design.heralds,
+        "thrift": controller and design.thrifty,
     }
-    return [name for name, loaded in loads.items() if loaded]
+    return [name for name, loaded in loads.items() if loaded] + design.stages(node)
 
 
 def flash_options(scenario: FormationScenario, node: int, needed: list[str]) -> str:
@@ -101,7 +102,7 @@ def heap_rows(
         "horizon_step": controller * control.max_horizon,
         "reserve_step": (actuator + tasks) * control.reserve,
         "rung": controller * len(design.ladder),
-        "filter": (actuator or controller) and bool(design.gears),
+        "filter": (actuator or controller) and bool(design.gears_of(node)),
         "real_time": realtime,
     }
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from satloop.formation.design.filter_gains import lacking_force_mps2
+from satloop.formation.design.filter_gains import lacking_forces_mps2
 from satloop.formation.design.gain_schedule import gains
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.orbits.constants import EARTH_RADIUS_M
@@ -16,10 +16,16 @@ _SUNLIGHT_PA = 4.6e-6
 
 def watch_settings(scenario: FormationScenario, satellite: int) -> list[float]:
     """As satloop_node.formation.watch reads them."""
-    orbit, sensor, thruster = scenario.orbit, scenario.sensor, scenario.thruster
+    orbit, sensor, thruster = (
+        scenario.orbit,
+        scenario.sensors[satellite],
+        scenario.thrusters[satellite],
+    )
     n, period_s = orbit.mean_motion_radps, scenario.control.period_s
     position_m, velocity_mps = sensor.position_noise_m, sensor.velocity_noise_mps
-    force_mps2 = 3 * lacking_force_mps2(scenario) + _small_forces_mps2(scenario, satellite)
+    force_mps2 = 3 * lacking_forces_mps2(scenario)[satellite] + _small_forces_mps2(
+        scenario, satellite
+    )
     most_mps2 = 2 * scenario.thrust_limits_mps2[satellite] + force_mps2
     jump_m = 10 * (position_m + velocity_mps * period_s) + most_mps2 * period_s**2
     bias_mps_m = 3 * n * n * period_s
@@ -37,13 +43,13 @@ def watch_settings(scenario: FormationScenario, satellite: int) -> list[float]:
 
 def guard_gains(scenario: FormationScenario, satellite: int, rungs: int) -> bytes:
     """As satloop_node.formation.guard reads them."""
-    sensor, limit = scenario.sensor, scenario.thrust_limits_mps2[satellite]
-    deviations = np.repeat([sensor.position_noise_m, sensor.velocity_noise_mps], 3)
+    sensor, limit = scenario.sensors[satellite], scenario.thrust_limits_mps2[satellite]
+    deviations = np.array(sensor.deviations)
     rows = []
     for _, gain, _ in itertools.islice(gains(scenario), rungs):
         least_mps2 = 4 * np.linalg.norm(gain * deviations) + _LEAST_JUDGED * limit
         # The controller does not know when an input that is owed will be fired.
-        least_mps2 += np.abs(gain[:, 3:]).max() * 2 * scenario.thruster.min_impulse_mps
+        least_mps2 += np.abs(gain[:, 3:]).max() * 2 * scenario.thrusters[satellite].min_impulse_mps
         rows.append([*gain[:2, [0, 1, 3, 4]].flat, *gain[2, [2, 5]], least_mps2**2])
     return np.array(rows, "<f4").tobytes()
 

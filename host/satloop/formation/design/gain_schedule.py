@@ -11,6 +11,7 @@ import numpy as np
 from satloop.errors import InputError
 from satloop.formation.design.mpc_tables import build_tables
 from satloop.formation.design.riccati import lqr
+from satloop.formation.spec.faults import Fault
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.orbits import hcw
 from satloop.orbits.hcw import Array
@@ -20,6 +21,7 @@ _SLOW_ORBITS = 2.0
 _BRISK_PERIODS = 20
 _MOST_BOOST = 8.0
 _SPARE_RUNGS = 2
+_TURNS_TO_SETTLE = 3  # half turns of a nozzle, in the time constant of its quickest gain
 _LEAST_REACH = 1.0  # in units of u_max / n², for a push that the scenario does not foresee
 
 
@@ -61,6 +63,17 @@ def gains(scenario: FormationScenario) -> Iterator[Gain]:
             yield _gain(axis_km, control.period_s, *weights, rung)
 
 
+def floors(scenario: FormationScenario) -> list[int]:
+    """For each satellite, the lowest rung that is slow enough for its nozzle to follow."""
+    settlings_s = (
+        [gain.settling_s for gain in gains(scenario)]
+        if any(t.slew_deg_s for t in scenario.thrusters)
+        else []
+    )
+    needs_s = [_TURNS_TO_SETTLE * thruster.half_turn_s for thruster in scenario.thrusters]
+    return [sum(each < need_s for each in settlings_s[:-1]) for need_s in needs_s]
+
+
 def build_ladder(scenario: FormationScenario, kept_on: int) -> list[bytes]:
     """Each rung's tables, up to what the scenario's worst error needs, with some to spare.
 
@@ -89,10 +102,13 @@ def build_ladder(scenario: FormationScenario, kept_on: int) -> list[bytes]:
 def _errors(scenario: FormationScenario) -> Iterator[tuple[Array, float]]:
     """The largest errors that each satellite is to meet, each with its thrust limit."""
     n = scenario.orbit.mean_motion_radps
-    for satellite, limit in zip(scenario.satellite, scenario.thrust_limits_mps2, strict=True):
+    limits = scenario.thrust_limits_mps2
+    for index in scenario.controlled:
+        satellite, limit = scenario.satellite[index], limits[index]
         yield np.array([0, min(1e5, _LEAST_REACH * limit / n**2), 0, 0, 0, 0]), limit
         yield np.array([*satellite.offset_m, *satellite.offset_mps]), limit
-        references = [satellite.state(n)]
+        aims = scenario.aims(index)
+        references = [aim.state(n, at_s) for aim, at_s in aims if not isinstance(aim, Fault)]
         for fault in (each for each in scenario.fault if each.satellite == satellite.name):
             if fault.reference_m or fault.roe_m:
                 at_s = fault.at_s or 0

@@ -1,16 +1,25 @@
 """What a node is told before it flies. It learns the rest from its sensor and its radio."""
 
+import itertools
 import math
+import struct
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from satloop.errors import InputError
 from satloop.formation.design.cpu import capacity_ppm, first_tasks, nominal_solve_ms
 from satloop.formation.design.detectors import guard_gains, watch_settings
-from satloop.formation.design.filter_gains import build_gears
-from satloop.formation.design.gain_schedule import build_ladder, paper_tables
-from satloop.formation.design.tolerance import lowest_rungs, quick_rung
+from satloop.formation.design.dodging import dodge_blocks, heard_neighbours
+from satloop.formation.design.filter_gains import Gear, build_gears
+from satloop.formation.design.gain_schedule import build_ladder, floors, paper_tables
+from satloop.formation.design.planning.store import legs_of
+from satloop.formation.design.thrift import thrift_blocks
+from satloop.formation.design.tolerance import keeping_of, quick_rung
+from satloop.formation.physics.itinerary import Burn
 from satloop.formation.physics.radio import budget_of
+from satloop.formation.spec.devices import Thruster
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.formation.spec.user_modules import law_of, rules_of
 from satloop.image.modules import module_digest
@@ -24,6 +33,8 @@ from satloop_protocol.codec import dumps, vector
 
 NEAR = 0.15  # of u_max / n²: so far out, the paper's own gain settles sooner than the ladder
 _FAR_M = 1e11  # as good as no limit, and within what a node takes
+_BURNS_A_BLOCK = 24  # a board's heap may have no longer stretch free
+_MOST_BLOCKS = 255  # of one kind, that a node takes
 _ROLE_BITS = {"sensor": SENSOR, "actuator": ACTUATOR, "controller": CONTROLLER}
 
 
@@ -32,40 +43,108 @@ class Design:
 
     def __init__(self, scenario: FormationScenario) -> None:
         paper_tables(scenario)  # weights that give no controller are named first
+        self.legs = legs_of(scenario)
+        self.law = law_of(scenario)
         self.gears = build_gears(scenario)
-        self.lowest_rungs = lowest_rungs(scenario, self.gears)
+        self._floors = floors(scenario) if self.law.scheduled else [0] * len(scenario.satellite)
+        keeping = keeping_of(scenario, self.gears, self._floors)
+        self.lowest_rungs = [each.rung for each in keeping]
         self.ladder = build_ladder(scenario, max(self.lowest_rungs))
         rules = rules_of(scenario)
         self.has_law_class = bool(rules and "Law" in rules.names)
         self._digest = module_digest(rules.path) if rules else None
-        self.law = law_of(scenario)
-        self._scenario = scenario
+        self._scenario, self._thrusters = scenario, scenario.thrusters
+        self._dodgers = [each for each in scenario.controlled if heard_neighbours(scenario, each)]
+        self.heralds = self.has_law_class or bool(self._dodgers)  # sensors say where they are
+        rests = bool(scenario.control.tolerance_m) and not (rules and rules.has_law)
+        self.thrifty = rests or any(self._thrusters[i].slew_deg_s for i in scenario.controlled)
+        self._thrift = thrift_blocks(scenario, keeping, self.gears, rests) if self.thrifty else []
+        if sum(map(len, self._sets_of_gears(scenario.controlled))) > _MOST_BLOCKS:
+            raise InputError(
+                f"{scenario.name}: satellite: too many differ in their noise or their thruster's "
+                "errors for a controller to hold all their filters; give more of them the same"
+            )
 
-    def messages(self, node: int, more: dict[str, Any]) -> list[Message]:
+    def stages(self, node: int) -> list[str]:
+        """The stages of an actuator that the node loads before the run, by their modules."""
+        scenario, roles = self._scenario, self._scenario.node[node].roles
+        satellite = scenario.satellite_names.index(scenario.node[node].satellite)
+        thruster, name = self._thrusters[satellite], scenario.satellite[satellite].name
+        moves = any(each.satellite == name for each in scenario.manoeuvre)
+        moves |= any(aim.held for aim, _ in scenario.aims(satellite))
+        loads = {
+            "burns": moves and {"sensor", "actuator"} & {*roles},
+            "dodge": "actuator" in roles and satellite in self._dodgers,
+            "pulses": "actuator" in roles and thruster.min_impulse_mps and thruster.is_always_ready,
+            "nozzle": "actuator" in roles and not thruster.is_always_ready,
+        }
+        return [name for name, loaded in loads.items() if loaded]
+
+    def gears_of(self, node: int) -> list[Gear]:
+        """A controller may come to fly any satellite, and so has the gears of all."""
+        return [gear for gears in self._sets_of_gears(self._filtered_by(node)) for gear in gears]
+
+    def messages(
+        self, node: int, more: dict[str, Any], burns: Sequence[Burn] = ()
+    ) -> list[Message]:
         """All that boots a node. `more` has the settings that only the run knows."""
-        scenario = self._scenario
+        scenario, stages = self._scenario, self.stages(node)
         messages: list[Message] = []
         roles = scenario.node[node].roles
         given = settings(scenario, node) | more
+        parts: dict[str, Sequence[bytes]] = {}
         if "controller" in roles:
             messages.append([m.TABLES, scenario.control.max_horizon, self.ladder[0]])
-            messages += [[m.PART, "rungs", tables] for tables in self.ladder[1:]]
+            parts["rungs"] = self.ladder[1:]
             given |= self._ladder_settings() | {"guarded": self.law.guarded}
             if self._digest is not None:
                 given["digest"] = self._digest
             if self.has_law_class:
-                messages += _law_parts(scenario)
+                parts["law"] = _law_blocks(scenario)
+            parts["thrift"] = self._thrift
         if self.has_law_class:
             given["serves_law"] = True
-        if "controller" in roles or "actuator" in roles:
-            messages += [[m.PART, "gears", gear.packed] for gear in self.gears]
+        parts["gears"] = [gear.packed for gear in self.gears_of(node)]
+        given |= self._gear_spans(node)
         satellite = scenario.satellite_names.index(scenario.node[node].satellite)
-        if "sensor" in roles:
+        if "sensor" in roles and satellite in scenario.controlled:
             given["watch"] = vector(watch_settings(scenario, satellite))
             given["withholds"] = self.law.withholds
+        if "sensor" in roles and self._dodgers:
+            given["heralds"] = True
         if "actuator" in roles and self.law.guarded:
-            messages.append([m.PART, "gains", guard_gains(scenario, satellite, len(self.ladder))])
+            parts["gains"] = [guard_gains(scenario, satellite, len(self.ladder))]
+        if "burns" in stages or burns:
+            parts["burns"] = burn_blocks(burns)
+        if "dodge" in stages:
+            parts["dodge"] = dodge_blocks(scenario, satellite)
+        if "nozzle" in stages:
+            parts["nozzle"] = [
+                struct.pack("<f", turn_rad(self._thrusters[satellite], scenario.control.period_s))
+            ]
+        if "heralds" in given or any(parts.get(key) for key in ("thrift", "dodge", "nozzle")):
+            given["extras"] = True
+        messages += [[m.PART, key, block] for key, blocks in parts.items() for block in blocks]
         return [*messages, [m.CONFIGURE, given]]
+
+    def _filtered_by(self, node: int) -> list[int]:
+        scenario, spec = self._scenario, self._scenario.node[node]
+        own = [scenario.satellite_names.index(spec.satellite)] * ("actuator" in spec.roles)
+        return scenario.controlled if "controller" in spec.roles else own
+
+    def _sets_of_gears(self, satellites: list[int]) -> list[list[Gear]]:
+        return list({id(self.gears[each]): self.gears[each] for each in satellites}.values())
+
+    def _gear_spans(self, node: int) -> dict[str, bytes]:
+        """Only where it has gears that are not for all."""
+        sets = self._sets_of_gears(self._filtered_by(node))
+        if len(sets) < 2 or not any(sets):
+            return {}
+        firsts = dict(
+            zip(map(id, sets), itertools.accumulate(map(len, sets), initial=0), strict=False)
+        )
+        spans = [(firsts.get(id(gears), 0), len(gears)) for gears in self.gears]
+        return {"gear_spans": bytes(itertools.chain(*spans))}
 
     def _ladder_settings(self) -> dict[str, Any]:
         scenario, control = self._scenario, self._scenario.control
@@ -80,6 +159,8 @@ class Design:
             given["quick_rung"] = quick_rung(scenario)
         else:
             given["near"] = vector([near_m])
+        if any(self._floors):
+            given["floors"] = bytes(self._floors)
         if control.max_speed_mps or control.max_offset_m:
             given["limits_first"] = True
         if control.max_speed_mps:
@@ -87,14 +168,26 @@ class Design:
         return given
 
 
-def _law_parts(scenario: FormationScenario) -> list[Message]:
+def burn_blocks(burns: Sequence[Burn]) -> list[bytes]:
+    """As satloop_node.formation.burns reads them. An empty table is one empty block."""
+    packed = [struct.pack("<II3f", *burn[:2], *burn.acceleration_mps2) for burn in burns]
+    size = max(_BURNS_A_BLOCK, math.ceil(len(packed) / _MOST_BLOCKS))
+    return [b"".join(packed[at : at + size]) for at in range(0, len(packed) or 1, size)]
+
+
+def turn_rad(thruster: Thruster, period_s: float) -> float:
+    """How far an actuator turns its nozzle in a period: a little less than it can, for rounding."""
+    return min(math.tau, 0.999 * math.radians(thruster.slew_deg_s or math.inf) * period_s)
+
+
+def _law_blocks(scenario: FormationScenario) -> list[bytes]:
     parameters = {
         name: [*map(repr, value)] if isinstance(value, list) else repr(value)
         for name, value in (scenario.control.parameters or {}).items()
     }
     packed = dumps([scenario.satellite_names, parameters])
     size = max(400, len(packed) // 30)
-    return [[m.PART, "law", packed[at : at + size]] for at in range(0, len(packed), size)]
+    return [packed[at : at + size] for at in range(0, len(packed), size)]
 
 
 def turn(mean_motion_radps: float, period_ms: int) -> int:
@@ -119,9 +212,7 @@ def settings(scenario: FormationScenario, node: int) -> dict[str, Any]:
         "nodes": len(scenario.node),
         "satellite": satellite,
         "roles": sum({_ROLE_BITS[role] for role in spec.roles}),
-        "sensor": scenario.nodes_with("sensor", spec.satellite)[0],
-        "actuator": scenario.nodes_with("actuator", spec.satellite)[0],
-        "controller": scenario.node_names.index(scenario.satellite[satellite].controller),
+        **_loop_nodes(scenario, satellite),
         "tasks": bytes(tasks),
         "period_ms": control.period_ms,
         "max_horizon": control.max_horizon,
@@ -147,10 +238,21 @@ def settings(scenario: FormationScenario, node: int) -> dict[str, Any]:
     }
     if len(set(limits)) > 1:
         given["limits"] = vector(limits).value
-    if scenario.thruster.min_impulse_mps:
-        least_mps2 = scenario.thruster.min_impulse_mps / control.period_s
+    if least_mps := scenario.thrusters[satellite].min_impulse_mps:
+        least_mps2 = least_mps / control.period_s
         given["least_thrust"] = vector([max(least_mps2 * (1 + 1e-5), 1e-19)])  # over any rounding
     return given
+
+
+def _loop_nodes(scenario: FormationScenario, satellite: int) -> dict[str, int]:
+    """Those that it has."""
+    spec = scenario.satellite[satellite]
+    nodes = {
+        "sensor": scenario.nodes_with("sensor", spec.name),
+        "actuator": scenario.nodes_with("actuator", spec.name),
+        "controller": [i for i, name in enumerate(scenario.node_names) if name == spec.controller],
+    }
+    return {role: found[0] for role, found in nodes.items() if found}
 
 
 def offers(scenario: FormationScenario) -> int:

@@ -4,6 +4,7 @@ The truth tells what force it takes to hold each reference. The linear loop of a
 slowest gear answers that force and the sensor's noise with an error, and with thrust.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from satloop.formation.design.filter_gains import Gear, filter_model
 from satloop.formation.design.gain_schedule import gains
 from satloop.formation.design.riccati import steady_covariance
 from satloop.formation.physics.world import truth_of
+from satloop.formation.spec.devices import SHADOW_SHARE, Sensor, Thruster
 from satloop.formation.spec.references import Aim
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.orbits import hcw
@@ -32,25 +34,38 @@ class _Outcome(NamedTuple):
     thrust_mps2: Array
 
 
-def lowest_rungs(scenario: FormationScenario, gears: list[Gear]) -> list[int]:
-    """For each satellite. Raises InputError if no rung will do."""
-    tolerance_m = scenario.control.tolerance_m
+class Keeping(NamedTuple):
+    """How a satellite keeps its station."""
+
+    rung: int = 0
+    error_m: float = 0.0  # at its worst
+
+
+def keeping_of(
+    scenario: FormationScenario, gears: list[list[Gear]], floors: list[int]
+) -> list[Keeping]:
+    """For each satellite, on no rung below its floor. Raises InputError if none will do."""
+    tolerance_m, keeping = scenario.control.tolerance_m, [Keeping(floor) for floor in floors]
     if tolerance_m is None:
-        return [0] * len(scenario.satellite)
+        return keeping
     owners, forces = _holding_forces(scenario)
-    outcomes: list[_Outcome] = []
-    for rung in gains(scenario):
-        if outcomes and rung.settling_s > _SLOWEST_ORBITS * scenario.orbit.period_s:
-            break
-        outcomes.append(_outcome(scenario, rung.gain, gears, forces))
-    lowest = []
-    for index, limit in enumerate(scenario.thrust_limits_mps2):
-        errors_m, thrusts = np.array(outcomes)[:, :, owners == index].max(axis=2).T
-        fits = np.flatnonzero((errors_m <= tolerance_m) & (thrusts <= limit))
+    slowest_s = _SLOWEST_ORBITS * scenario.orbit.period_s
+    rungs = max(1, 1 + max(floors), sum(each.settling_s <= slowest_s for each in gains(scenario)))
+    sensors, thrusters, limits = scenario.sensors, scenario.thrusters, scenario.thrust_limits_mps2
+    outcomes: dict[str, Array] = {}  # for those that are alike
+    for index in scenario.controlled:
+        own = sensors[index], thrusters[index], gears[index]
+        if (kind := repr((*own[:2], id(own[2]) if own[2] else 0))) not in outcomes:
+            tried = itertools.islice(gains(scenario), rungs)
+            outcomes[kind] = np.array(
+                [_outcome(scenario, each.gain, *own, forces) for each in tried]
+            )
+        errors_m, thrusts = outcomes[kind][floors[index] :, :, owners == index].max(axis=2).T
+        fits = np.flatnonzero((errors_m <= tolerance_m) & (thrusts <= limits[index]))
         if not len(fits):
             raise InputError(_refusal(scenario, index, errors_m, thrusts))
-        lowest.append(int(fits[-1]))
-    return lowest
+        keeping[index] = Keeping(floors[index] + int(fits[-1]), float(errors_m[fits[-1]]))
+    return keeping
 
 
 def quick_rung(scenario: FormationScenario) -> int:
@@ -59,13 +74,15 @@ def quick_rung(scenario: FormationScenario) -> int:
 
 
 def _holding_forces(scenario: FormationScenario) -> tuple[Array, Array]:
-    """For each first reference and each retarget, its satellite; and over one orbit, the
+    """For each reference that the scenario foresees, its satellite; and over one orbit, the
     accelerations that drive a satellite off them."""
-    satellites, owners = list(scenario.satellite), list(range(len(scenario.satellite)))
-    for fault in (each for each in scenario.fault if each.kind == "retarget"):
-        owners.append(scenario.satellite_names.index(fault.satellite or ""))
-        aim = {key: getattr(fault, key) for key in Aim.model_fields}
-        satellites.append(satellites[owners[-1]].model_copy(update=aim))
+    satellites, owners = [], []
+    for index in scenario.controlled:
+        for aim, _ in scenario.aims(index):
+            keys = {key: getattr(aim, key) for key in Aim.model_fields}
+            satellites.append(scenario.satellite[index].model_copy(update=keys))
+            owners.append(index)
+    hovers = np.array([each.hover_mps2(scenario.orbit.mean_motion_radps) for each in satellites])
     step_s = scenario.orbit.period_s / _POINTS
     control = scenario.control.model_copy(update={"period_s": step_s})
     trial = {"satellite": satellites, "control": control, "duration_s": scenario.orbit.period_s}
@@ -75,7 +92,7 @@ def _holding_forces(scenario: FormationScenario) -> tuple[Array, Array]:
     from_speed = np.linalg.inv(hcw.hcw_model(scenario.orbit.semi_major_axis_km, step_s)[1][3:])
     forces = []
     for _ in range(_POINTS):
-        truth.advance(np.zeros((len(satellites), 3)))
+        truth.advance(hovers, None, hovers)
         forces.append(from_speed @ truth.errors[:, 3:].T)
         for satellite, error in enumerate(truth.errors.copy()):
             truth.push(satellite, -error)
@@ -83,10 +100,18 @@ def _holding_forces(scenario: FormationScenario) -> tuple[Array, Array]:
 
 
 def _outcome(
-    scenario: FormationScenario, gain: Array, gears: list[Gear], forces: Array
+    scenario: FormationScenario,
+    gain: Array,
+    sensor: Sensor,
+    thruster: Thruster,
+    gears: list[Gear],
+    forces: Array,
 ) -> _Outcome:
     """The loop's state is the error, and the filter's nine after a sample."""
     a, b = filter_model(scenario)
+    dark = 0.0 if thruster.in_shadow else SHADOW_SHARE
+    idle_s = thruster.half_turn_s + dark * scenario.orbit.period_s
+    gain = gain * (1 - dark)  # on the average
     correction = gears[-1].gain if gears else np.eye(9, 6)
     law = np.hstack([np.zeros((3, 6)), gain, np.zeros((3, 3))])
     moved = np.hstack([a[:6, :6], np.zeros((6, 9))]) + b[:6] @ law
@@ -96,15 +121,17 @@ def _outcome(
     loop = np.vstack([moved, expected + correction @ (moved - expected[:6])])
     by_force = np.vstack([b[:6], correction @ b[:6]])
 
-    sensor, heard = scenario.sensor, max(0.05, 1 - scenario.radio.loss)
-    deviations = np.repeat([sensor.position_noise_m, sensor.velocity_noise_mps], 3)
+    heard, deviations = max(0.05, 1 - scenario.radio.loss), np.array(sensor.deviations)
     by_noise = np.vstack([np.zeros((6, 6)), correction * deviations])
     spread = steady_covariance(loop, by_noise @ by_noise.T / heard)
     noise_m = _DEVIATIONS * math.sqrt(spread[:3, :3].trace())
     noise_mps2 = math.sqrt((law @ spread @ law.T).trace())
     # A velocity that is owed acts as a bias of the measured one.
     owed = np.abs(np.linalg.solve(gain[:, :3], gain[:, 3:])).max()
-    pulse_m = owed * scenario.thruster.min_impulse_mps
+    pulse_m = owed * thruster.min_impulse_mps
+    # While it cannot fire, it coasts on its noise, and the force goes unanswered.
+    idle_m = idle_s * _DEVIATIONS * math.sqrt(spread[3:6, 3:6].trace())
+    idle_m += np.linalg.norm(forces, axis=1).max(axis=0) * idle_s**2 / 2
 
     periods = max(1, round(scenario.orbit.period_s / _POINTS / scenario.control.period_s))
     held = np.block([[loop, by_force], [np.zeros((3, 15)), np.eye(3)]])
@@ -114,8 +141,8 @@ def _outcome(
         states.append(stride @ np.vstack([states[-1], forces[point % _POINTS]]))
     path = np.array(states)
     return _Outcome(
-        np.linalg.norm(path[:, :3], axis=1).max(axis=0) + noise_m + pulse_m,
-        np.linalg.norm(law @ path, axis=1).max(axis=0) + noise_mps2,
+        np.linalg.norm(path[:, :3], axis=1).max(axis=0) + noise_m + pulse_m + idle_m,
+        (np.linalg.norm(law @ path, axis=1).max(axis=0) + noise_mps2) / (1 - dark),
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from satloop.formation.harness.ledger import Loop
-from satloop.links.messages import Thrust
+from satloop.links.messages import Point, Thrust
 from satloop_protocol.codec import floats
 
 _NO_THRUST = (0.0, 0.0, 0.0)
@@ -41,6 +41,7 @@ class Thruster:
         self._grace_periods = grace_periods
         self._loop = loop
         self._commands: dict[int, _Period] = {}
+        self._pointings: dict[int, Sequence[float]] = {}
 
     @property
     def controlled(self) -> bool:
@@ -58,6 +59,15 @@ class Thruster:
             buffer = min(thrust.remaining, self._loop.remaining(thrust.step))
             empty = bool(thrust.empty) or not self._loop.covers(thrust.step)
             self._commands.setdefault(thrust.step, _Period(values, buffer, empty))
+
+    def point(self, point: Point, step: int) -> None:
+        direction = floats(point.direction)
+        if step <= point.step < step + _MAX_EARLY_STEPS and all(map(math.isfinite, direction)):
+            self._pointings[point.step] = direction
+
+    def pointing(self, step: int) -> Sequence[float] | None:
+        """Where the nozzle was told to turn in that period, if it was not to fire."""
+        return self._pointings.pop(step, None)
 
     def close_period(self, step: int) -> Sequence[float]:
         """The acceleration that was commanded for the period."""

@@ -10,7 +10,6 @@ from satloop.formation.harness.member import Health, Member
 from satloop.formation.physics.world import World
 from satloop.links import FirmwareFailed, NodeLost
 from satloop.links.commands import Message, Reply, command, parse_reply, set_up
-from satloop.links.messages import Radio, read
 from satloop_protocol import ProtocolError
 
 _MAX_STEPS_AT_ONCE = 10_000
@@ -111,7 +110,7 @@ class Driver(ABC):
         """The next inputs that go into one command: at least one."""
         size = 0
         for count, message in enumerate(member.inputs if len(member.inputs) > 1 else ()):
-            size += 48 + (len(named.frame) if type(named := read(message)) is Radio else 0)
+            size += 48 + (len(message[-1]) if type(message[-1]) is bytes else 0)
             if size > _BATCH_BYTES and count:
                 taken, member.inputs = member.inputs[:count], member.inputs[count:]
                 return taken

@@ -1,11 +1,16 @@
 """What the host knows of the nodes, from watching what they send. It decides nothing."""
 
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
+from satloop.formation.design.dodging import memory_periods
 from satloop.formation.harness.member import Member
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.links import messages
+from satloop.orbits.hcw import Array
 from satloop_protocol import messages as m
 
 _INPUT_BYTES = 12
@@ -43,6 +48,7 @@ class Plan(NamedTuple):
 class Loop:
     """One satellite's control loop."""
 
+    index: int  # of the satellite
     name: str
     sensor: Member
     actuator: Member
@@ -95,18 +101,23 @@ class Cpu:
 class Ledger:
     def __init__(self, scenario: FormationScenario, members: list[Member]) -> None:
         self.members = members
-        self.loops = [
+        names, limits = scenario.satellite_names, scenario.thrust_limits_mps2
+        self.satellite_names = names
+        self.loops = [  # a passive satellite has none
             Loop(
-                satellite.name,
-                members[scenario.nodes_with("sensor", satellite.name)[0]],
-                members[scenario.nodes_with("actuator", satellite.name)[0]],
-                scenario.node_names.index(satellite.controller),
-                limit,
+                index,
+                names[index],
+                members[scenario.nodes_with("sensor", names[index])[0]],
+                members[scenario.nodes_with("actuator", names[index])[0]],
+                scenario.node_names.index(scenario.satellite[index].controller or ""),
+                limits[index],
             )
-            for satellite, limit in zip(
-                scenario.satellite, scenario.thrust_limits_mps2, strict=True
-            )
+            for index in scenario.controlled
         ]
+        self.loop_at = {loop.index: loop for loop in self.loops}
+        # What each satellite's sensor has lately told its neighbours: the step and the state.
+        self.places: dict[int, deque[tuple[int, Array]]] = {}
+        self._places_kept = 4 + max(memory_periods(scenario, each) for each in scenario.controlled)
         self.cpus = [Cpu() for _ in members]
         self._sample_frames: dict[tuple[int, ...], tuple[Loop, int]] = {}
 
@@ -120,7 +131,7 @@ class Ledger:
     def loop_of(self, member: Member, message: Any) -> Loop | None:
         """The loop that a message is about; None if it names no satellite of ours."""
         satellite = message.satellite if message.kind in m.NETWORK else member.satellite
-        return self.loops[satellite] if satellite < len(self.loops) else None
+        return self.loop_at.get(satellite)
 
     def note(self, member: Member, loop: Loop, message: Any) -> None:
         match message:
@@ -141,12 +152,16 @@ class Ledger:
 
     def note_sample(self, member: Member, state: messages.State, frame: tuple[int, ...]) -> None:
         """`frame` is the origin and sequence number of the frame that carries it, if one does."""
-        if state.satellite < len(self.loops):
-            loop = self.loops[state.satellite]
+        if loop := self.loop_at.get(state.satellite):
             loop.note_sample(member.index, state.step)
             if frame:
                 self._sample_frames[frame] = loop, state.step
                 self._sample_frames = _newest(self._sample_frames, _PLANS_KEPT * len(self.loops))
+
+    def note_place(self, member: Member, place: messages.Place) -> None:
+        if place.satellite == member.satellite:
+            places = self.places.setdefault(place.satellite, deque(maxlen=self._places_kept))
+            places.append((place.step, np.frombuffer(place.relative.value, "<f4")))
 
     def note_frame(self, frame: tuple[int, ...], deliveries: list[tuple[int, int]]) -> None:
         """It is on its way to those nodes, from its origin or from a relay."""

@@ -5,6 +5,7 @@ from typing import Literal
 
 from satloop.formation.design import cpu, provisioning
 from satloop.formation.design.board_fit import Fit
+from satloop.formation.physics.itinerary import Burn
 from satloop.formation.physics.world import World
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.links import Link
@@ -15,6 +16,8 @@ from satloop_protocol import messages as m
 from satloop_protocol.codec import vector
 
 Health = Literal["running", "hung", "crashed", "booting"]
+
+_LOOKING_BACK_STEPS = 8  # as a sensor's watch does
 
 
 class Member:
@@ -44,12 +47,16 @@ class Member:
         self._anchor_us = 0  # the host's time, and the node's, when the drift last changed
         self._anchor_local_us = 0.0
         assert link.greeting
-        fit = Fit(scenario, design, index, link.greeting, realtime)
-        self.max_tasks = fit.most_tasks(link.target)
+        self.fit = Fit(scenario, design, index, link.greeting, realtime)
+        self.max_tasks = self.fit.most_tasks(link.target)
 
     @property
     def is_controller(self) -> bool:
         return "controller" in self.spec.roles
+
+    @property
+    def holds_burns(self) -> bool:
+        return "sensor" in self.spec.roles or "actuator" in self.spec.roles
 
     def local_ms(self, now_us: int) -> int:
         return int(self._local_us(now_us) // 1000)
@@ -65,18 +72,31 @@ class Member:
 
     def conditions(self, world: World) -> list[Message]:
         """What the host tells a running node again when it changes."""
-        messages: list[Message] = [[m.REFERENCE, self._reference(world)]]
+        messages: list[Message] = [self.reference(world)]
+        if self.holds_burns and world.itineraries[self.satellite].has_burned:
+            blocks = provisioning.burn_blocks(self._burns(world))
+            messages += [[m.BURNS, index, block] for index, block in enumerate(blocks)]
         if self.is_controller:
             messages.append([m.CPU, self.capacity_ppm, self.solve_ms])
         return messages
 
+    def reference(self, world: World) -> Message:
+        return [m.REFERENCE, self._reference(world)]
+
     def boot_commands(self, world: World, now_us: int) -> list[bytes]:
-        """The same at every boot, as a node's flash would be. Booting sets its clock."""
+        """The same at every boot, as a node's flash would be, with the burns that remain.
+
+        Booting sets its clock.
+        """
         self._anchor_local_us = self._anchor_us = now_us
         more = {"reference": self._reference(world), "max_tasks": self.max_tasks}
         more |= {"realtime": self._realtime, "solve_ms": self.solve_ms}
-        messages = self.design.messages(self.index, more)
+        messages = self.design.messages(self.index, more, self._burns(world))
         return [command(now_us // 1000, [each], 0 if self._realtime else None) for each in messages]
+
+    def _burns(self, world: World) -> list[Burn]:
+        burns = world.itineraries[self.satellite].burns if self.holds_burns else ()
+        return [burn for burn in burns if burn.end >= world.step - _LOOKING_BACK_STEPS]
 
     def _local_us(self, now_us: int) -> float:
         return self._anchor_local_us + (now_us - self._anchor_us) * (1 + self.drift)

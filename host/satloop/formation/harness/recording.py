@@ -17,6 +17,7 @@ ORBITS = "/orbits/"
 LINKS = "/links/"
 EVENTS = "/events"
 SUMMARY = "/summary"
+SEPARATION = "/separation"
 
 _SAMPLE = Schema(
     "satloop.SatelliteSample",
@@ -24,10 +25,16 @@ _SAMPLE = Schema(
         "t_s": "number",
         "satellite": "string",
         "position_m": "number[]",
+        "velocity_mps": "number[]",
         "reference_m": "number[]",
+        "reference_mps": "number[]",
         "error_m": "number[]",
         "error_mps": "number[]",
         "thrust_mps2": "number[]",
+        "burn_mps2": "number[]",
+        "nozzle": "number[]",
+        "shadow": "boolean",
+        "propellant_kg": "number",
         "buffer": "integer",
         "horizon": "integer",
         "controller": "string",
@@ -36,6 +43,7 @@ _SAMPLE = Schema(
 _ORBIT = Schema(
     "satloop.Orbit", {"t_s": "number", "position_m": "number[]", "velocity_mps": "number[]"}
 )
+_SEPARATION = Schema("satloop.Separation", {"t_s": "number", "passive_m": "number"})
 _EXCHANGE = Schema(
     "satloop.Exchange", {"t_s": "number", "boot": "boolean", "command": "base64", "reply": "base64"}
 )
@@ -61,6 +69,8 @@ _SUMMARY = Schema(
         "duration_s": "number",
         "satellites": "object",
         "closest_approach": "object",
+        "passive_approach": "object",
+        "fuel": "string",
         "handovers": "object[]",
         "space_weather": "string",
         "false_alarms": "integer",
@@ -90,6 +100,9 @@ class Recording:
             message = {"t_s": time_s, "position_m": state[:3], "velocity_mps": state[3:]}
             self._add(ORBITS + name, _ORBIT, time_s, message)
 
+    def separation(self, time_s: float, passive_m: float) -> None:
+        self._add(SEPARATION, _SEPARATION, time_s, {"t_s": time_s, "passive_m": passive_m})
+
     def exchange(self, node: str, time_s: float, sent: bytes, answer: bytes, boot: bool) -> None:
         message = {"t_s": time_s, "boot": boot, "command": _base64(sent), "reply": _base64(answer)}
         self._add(LINKS + node, _EXCHANGE, time_s, message)
@@ -107,6 +120,10 @@ class Recording:
         while self._waiting:
             time_s, _, topic, schema, message = heapq.heappop(self._waiting)
             self._writer.write(topic, schema, time_s, message)
+
+    def flush(self) -> None:
+        """Put all that is complete on disk, for a reader while the run goes on."""
+        self._writer.flush()
 
     def close(self) -> None:
         try:

@@ -17,6 +17,7 @@ from satloop.links.messages import (
     Award,
     Cancelled,
     Detected,
+    Dodged,
     Heard,
     Offer,
     Resign,
@@ -36,6 +37,7 @@ _REASONS = {
     m.NOT_MINE: "resigned",
     m.WRONG_PLANS: "wrong-plans",
 }
+_DODGE_GAP_PERIODS = 30  # after which a dodge is a new one
 _SILENCES = ("low-buffer", "no-beacon", "no-first-plan")
 _ANOMALIES = {m.STUCK_SENSOR: "sensor", m.WEAK_THRUSTER: "thruster", m.BAD_PLANS: "plans"}
 
@@ -68,6 +70,7 @@ class Story:
         self._told: dict[tuple[int, int, str], int] = {}  # the epoch last told of, for repeats
         self._halted: set[str] = set()  # satellites whose controller halted since its last plan
         self._planned_s: dict[str, float] = {}  # when each satellite last accepted a plan
+        self._dodges: dict[tuple[int, int], int] = {}  # the last step of each pair's
         events.listeners.append(self._note_halt)
 
     def note(self, member: Member, loop: Loop, message: Any) -> None:
@@ -87,6 +90,8 @@ class Story:
                 for value in filter(math.isfinite, floats(message.value)):
                     shortest = float(str(np.float32(value)))
                     self._publish("signal", name, member.name, name=message.name, value=shortest)
+            case Dodged():
+                self._dodged(member, loop, message)
             case Offer():
                 self._publish("offered", loop.name, member.name)
             case Heard():
@@ -105,6 +110,13 @@ class Story:
                 self._publish("cancelled", loop.name, member.name, outage_s=outage_s)
             case Tasks():
                 self._tasks(member, message)
+
+    def _dodged(self, member: Member, loop: Loop, dodged: Dodged) -> None:
+        """Once for each episode."""
+        pair = loop.index, dodged.other
+        if dodged.step > self._dodges.get(pair, -math.inf) + _DODGE_GAP_PERIODS:
+            self._publish("dodged", loop.name, member.name, neighbour=self._satellite(dodged.other))
+        self._dodges[pair] = dodged.step
 
     def _note_halt(self, event: Event) -> None:
         if event.kind == "health" and event.details["health"] != "running":
@@ -207,5 +219,5 @@ class Story:
         return bool(auction and auction.winner == member.index)
 
     def _satellite(self, index: int | None) -> str | None:
-        loops = self._ledger.loops
-        return loops[index].name if index is not None and index < len(loops) else None
+        names = self._ledger.satellite_names
+        return names[index] if index is not None and index < len(names) else None

@@ -32,14 +32,15 @@ class Approach(NamedTuple):
 
 
 class Approaches:
-    """Exact for the closest pair of all, and for each that comes within COLLISION_M."""
+    """Exact for the closest pair of all, and for each that comes within `near_m`."""
 
-    def __init__(self, satellites: int) -> None:
+    def __init__(self, satellites: int, near_m: float = COLLISION_M) -> None:
+        self._near_m = near_m
         self._one, self._other = np.triu_indices(satellites, 1)
         self._least_m = np.full(len(self._one), np.inf)
         self._when_s = np.zeros(len(self._one))
         self._legs: list[tuple[float, float, Array, Array]] = []
-        self._closing: set[int] = set()  # pairs within COLLISION_M that may come closer yet
+        self._closing: set[int] = set()  # pairs within that that may come closer yet
         self._passed: list[int] = []
 
     def add(self, start_s: float, end_s: float, before: Array, after: Array) -> None:
@@ -55,7 +56,7 @@ class Approaches:
         known = np.isfinite(self._least_m).any()
         return self._approach(int(self._least_m.argmin())) if known else None
 
-    def take_collisions(self, last: bool = False) -> list[Approach]:
+    def take_near(self, last: bool = False) -> list[Approach]:
         """Those that are over since the last call; with `last`, those under way too."""
         if last:
             self._measure()
@@ -81,7 +82,7 @@ class Approaches:
         # The curve lies in the hull of its control points, which rules out most pairs at once.
         apart_m = _lengths(points[:, :, 0])
         bound_m = apart_m - _lengths(points - points[:, :, :1]).max(axis=2)
-        wanted_m = max(COLLISION_M, min(self._least_m.min(), apart_m.min()))
+        wanted_m = max(self._near_m, min(self._least_m.min(), apart_m.min()))
         legs, pairs = np.nonzero((bound_m <= wanted_m) & (bound_m < self._least_m))
         if len(legs):
             distances_m, shares = _nearest(points[legs, pairs])
@@ -94,7 +95,7 @@ class Approaches:
         for pair, distance_m, time_s in zip(pairs.tolist(), distances_m, times_s, strict=True):
             if distance_m < self._least_m[pair]:
                 self._least_m[pair], self._when_s[pair] = distance_m, time_s
-                if distance_m < COLLISION_M:
+                if distance_m < self._near_m:
                     self._closing.add(pair)
 
 

@@ -1,13 +1,10 @@
-"""A truth in which the chief, each satellite and each station are bodies on orbits of their own.
-
-A station is the chief itself, shifted in time, so it needs no fuel at any distance. A `shape`
-reference is the free HCW motion round it. A `natural` one takes the station's place.
-"""
+"""A truth in which the chief, each satellite and each station are bodies on orbits of their own."""
 
 import math
 
 import numpy as np
 
+from satloop.formation.physics.stations import Stations
 from satloop.formation.physics.truth import TRACK_STEP_S, Tracker, Truth, chief_state
 from satloop.formation.physics.user_truth import OwnTruth
 from satloop.formation.spec.scenario import FormationScenario
@@ -16,31 +13,32 @@ from satloop.orbits.frames import Frames, curvilinear
 from satloop.orbits.hcw import Array
 from satloop.orbits.truth import MAX_STEP_S, FullModel, J2Model, TwoBodyModel
 
-_POINTS_AN_ORBIT = 48  # at which a natural reference's drift is measured
-
 
 class InertialTruth(Truth):
     def __init__(self, scenario: FormationScenario, references: Array) -> None:
         super().__init__(scenario.control.period_s)
         orbit, count = scenario.orbit, len(references)
         self._n, self._radius_m = orbit.mean_motion_radps, 1e3 * orbit.semi_major_axis_km
-        self._natural = scenario.control.reference == "natural"
         # The rows: the chief, the stations, the satellites. The first two have frames.
         crafts = [scenario.spacecraft] * (1 + count) + scenario.crafts
         self._bodies = np.array([[*chief_state(orbit), craft.mass_kg] for craft in crafts])
         self._chiefs, self._stations = np.zeros(count, np.intp), np.arange(1, 1 + count)
         self._satellites = slice(1 + count, None)
         self._ellipses = np.zeros((count, 6))  # round the stations, as at time 0
+        self._hovers = np.zeros((count, 6))
+        self._free = np.zeros((count, 1))  # 1 for a station that flies its satellite's burns
         if orbit.model == "full":
-            duration_s = scenario.periods * self.period_s
+            duration_s = scenario.periods * self.period_s + scenario.safety.passive_s
             full = FullModel(orbit.epoch, duration_s, bodies=crafts)
             self.notes["space_weather"] = full.atmosphere.weather
-            self._model: J2Model = full
+            self.model: J2Model = full
         else:
-            self._model = TwoBodyModel() if orbit.model == "two-body" else J2Model()
+            self.model = TwoBodyModel() if orbit.model == "two-body" else J2Model()
+        self._placer = Stations(scenario, self.model)
         self._own = None  # then the model above only places the stations
         if orbit.model == "basilisk" or orbit.model.endswith("_truth"):
             self._own = OwnTruth(scenario, crafts)
+            self.notes["fuel"] = "commanded"  # what it makes of a thrust is its own affair
         self._parts = math.ceil(self.period_s / MAX_STEP_S)
         # Thrust is fixed in the turning frame. Held at its direction in mid-step, it is right
         # to second order.
@@ -48,23 +46,31 @@ class InertialTruth(Truth):
         cos, sin = math.cos(angle), math.sin(angle)
         self._half_turn = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
         for satellite, reference in enumerate(references):
-            self._place_station(satellite, reference)
+            self._place_station(satellite, reference, bool(scenario.satellite[satellite].held))
         self._bodies[self._satellites, :6] = self._bodies[self._stations, :6]
         self._frames = self._frames_of(self._bodies[: 1 + count], 0)
-        for satellite, ellipse in enumerate(self._ellipses):
+        for satellite, ellipse in enumerate(self._ellipses + self._hovers):
             self.push(satellite, ellipse)
 
-    def aim(self, satellite: int, reference: Array) -> None:
-        self._place_station(satellite, reference)
-        self._frames = self._frames_of(self._bodies[: self._satellites.start], self.time_s)
-        self._observe()
+    def aim(self, satellite: int, reference: Array, held: bool = False) -> None:
+        self._place_station(satellite, reference, held)
+        self._stations_moved()
+
+    def release(self, satellite: int) -> None:
+        offset = self._on_ellipses[satellite]
+        self._bodies[1 + satellite, :6] += self._frames.inertial_change(1 + satellite, offset)
+        self._ellipses[satellite] = self._hovers[satellite] = 0
+        self._free[satellite] = 1
+        self._stations_moved()
 
     def push(self, satellite: int, jump: Array) -> None:
         change = self._frames.inertial_change(1 + satellite, jump)
         self._bodies[self._satellites][satellite, :6] += change
         self._observe()
 
-    def advance(self, thrust_mps2: Array, tracker: Tracker | None = None) -> None:
+    def advance(
+        self, thrust_mps2: Array, tracker: Tracker | None = None, burns_mps2: Array | None = None
+    ) -> None:
         part_s = self.period_s / self._parts
         push = np.zeros((len(self._bodies), 3))
         turned = (thrust_mps2 @ self._half_turn)[:, None]
@@ -73,10 +79,13 @@ class InertialTruth(Truth):
             if tracker and part % int(TRACK_STEP_S / MAX_STEP_S) == 0:
                 tracker(start_s, self.inertial())
             push[self._satellites] = (turned @ self._frames.axes[1:])[:, 0]
+            if burns_mps2 is not None:
+                burns = (burns_mps2 * self._free @ self._half_turn)[:, None]
+                push[self._stations] = (burns @ self._frames.axes[1:])[:, 0]
             if self._own:
-                self._bodies[:, :6] = self._own.advance(self._bodies[:, :6], start_s, part_s, push)
+                self._advance_own(self._own, start_s, part_s, push)
             else:
-                self._bodies = self._model.advance(self._bodies, start_s, part_s, push_mps2=push)
+                self._bodies = self.model.advance(self._bodies, start_s, part_s, push_mps2=push)
             self._frames = self._frames_of(self._bodies[: self._satellites.start], start_s + part_s)
         self.step += 1
         self._observe()
@@ -84,11 +93,14 @@ class InertialTruth(Truth):
     def inertial(self) -> Array:
         return self._bodies[self._satellites, :6]
 
-    def reference_positions(self) -> Array:
-        frames = self._frames
-        on_ellipses = (self._on_ellipses[:, None, :3] @ frames.axes[1:])[:, 0]
-        from_chief = frames.origins[1:, :3] - frames.origins[0, :3] + on_ellipses
-        return np.asarray(from_chief @ frames.axes[0].T)
+    def bodies(self) -> Array:
+        """All rows, with their masses, as `model` advances them."""
+        return self._bodies.copy()
+
+    def reference_states(self) -> Array:
+        axes = self._frames.axes
+        errors = self.errors.reshape(-1, 2, 3) @ axes[1:] @ axes[0].T
+        return np.asarray(self.states - errors.reshape(-1, 6))
 
     def curvilinear_errors(self) -> Array:
         ellipses = self._on_ellipses
@@ -97,43 +109,27 @@ class InertialTruth(Truth):
 
     def _observe(self) -> None:
         satellites = self._bodies[self._satellites]
-        self._on_ellipses = self._ellipses @ hcw.free_motion(self._n, self.time_s).T
+        self._on_ellipses = self._ellipses @ hcw.free_motion(self._n, self.time_s).T + self._hovers
         self.states = self._frames.observe(satellites, self._chiefs)
         self.errors = self._frames.observe(satellites, self._stations) - self._on_ellipses
 
     def _frames_of(self, bodies: Array, time_s: float) -> Frames:
-        return Frames.of(bodies, self._model.pull(bodies, time_s))
+        return self._placer.frames_of(bodies, time_s)
 
-    def _place_station(self, satellite: int, reference: Array) -> None:
-        """At the centre that the reference has now."""
-        height_m, along_m = hcw.amplitudes(self._n, reference)[:2]
-        along_m -= 1.5 * self._n * height_m * self.time_s
-        shift_s = along_m / (self._n * self._radius_m)
-        steps = 1 + int(abs(shift_s) / MAX_STEP_S)
-        station = self._model.coast(self._bodies[:1], self.time_s, shift_s, steps)[0]
-        ellipse = reference - [0, along_m, 0, 0, 0, 0]
-        if self._natural and ellipse.any():
-            start = hcw.free_motion(self._n, self.time_s) @ ellipse
-            station, ellipse = self._natural_orbit(station, start, height_m), np.zeros(6)
-        self._bodies[1 + satellite], self._ellipses[satellite] = station, ellipse
+    def _place_station(self, satellite: int, reference: Array, held: bool) -> None:
+        station = self._placer.place(self._bodies[0], self.time_s, reference, held)
+        self._bodies[1 + satellite], self._ellipses[satellite], self._hovers[satellite] = station
+        self._free[satellite] = 0
 
-    def _natural_orbit(self, station: Array, start: Array, height_m: float) -> Array:
-        """A body at `start` from the station, which drifts from it only as its height has it."""
-        frame, orbit_s = self._frames_of(station[None], self.time_s), math.tau / self._n
-        body = station.copy()
-        body[:6] += frame.inertial_change(0, start)
-        for _ in range(2):
-            excess_m = self._drift_m(station, body) + 1.5 * self._n * height_m * orbit_s
-            body[3:6] += excess_m / (3 * orbit_s) * frame.axes[0, 1]
-        return body
+    def _stations_moved(self) -> None:
+        self._frames = self._frames_of(self._bodies[: self._satellites.start], self.time_s)
+        self._observe()
 
-    def _drift_m(self, station: Array, body: Array) -> float:
-        """From the mean along-track distance of one orbit to that of the next."""
-        step_s = math.tau / self._n / _POINTS_AN_ORBIT
-        pair, seen = np.array([station, body]), []
-        for point in range(2 * _POINTS_AN_ORBIT):
-            time_s = self.time_s + point * step_s
-            seen.append(self._frames_of(pair[:1], time_s).observe(pair[1:], self._chiefs)[0])
-            pair = self._model.coast(pair, time_s, step_s, 4)
-        first, second = curvilinear(np.array(seen), self._radius_m)[:, 1].reshape(2, -1)
-        return float(second.mean() - first.mean())
+    def _advance_own(self, own: OwnTruth, start_s: float, span_s: float, push: Array) -> None:
+        """Its stations have no thrust, so a burn reaches one as what it changes in our model."""
+        before, burns = self._bodies[self._stations], push[self._stations]
+        push[self._stations] = 0
+        self._bodies[:, :6] = own.advance(self._bodies[:, :6], start_s, span_s, push)
+        if burns.any():
+            burnt = self.model.advance(before, start_s, span_s, push_mps2=burns)
+            self._bodies[self._stations] += burnt - self.model.advance(before, start_s, span_s)

@@ -25,7 +25,7 @@ def budget_of(scenario: FormationScenario) -> Budget:
         scenario.radio.rate_kbps,
         control.period_ms,
         control.max_horizon,
-        loops=sum(each.controller != actuators[each.name] for each in flown),
+        loops=sum(each.controller != actuators.get(each.name) for each in flown),
         flooders=len(nodes) if scenario.radio.hop_limit > 1 else 1,
         bidders=sum("controller" in node.roles for node in nodes),
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from satloop.formation.spec.sections import Orbit
 from satloop.orbits import hcw
-from satloop.orbits.constants import MU
+from satloop.orbits.constants import J2, MU
 from satloop.orbits.hcw import Array
 
 Tracker = Callable[[float, Array], None]  # is told a time, and the satellites' inertial states
@@ -36,22 +36,37 @@ class Truth(ABC):
         return self.step * self.period_s
 
     @abstractmethod
-    def aim(self, satellite: int, reference: Array) -> None:
-        """Give a satellite a new reference: the state at time 0 of a free HCW motion."""
+    def aim(self, satellite: int, reference: Array, held: bool = False) -> None:
+        """Give a satellite a new reference: the state at time 0 of a free HCW motion.
+
+        One that is `held` stays where that motion is now.
+        """
+
+    @abstractmethod
+    def release(self, satellite: int) -> None:
+        """From now on its reference is a free body, which flies the burns."""
 
     @abstractmethod
     def push(self, satellite: int, jump: Array) -> None: ...
 
     @abstractmethod
-    def advance(self, thrust_mps2: Array, tracker: Tracker | None = None) -> None:
-        """Fly a period, and track it from its start, at most TRACK_STEP_S apart."""
+    def advance(
+        self, thrust_mps2: Array, tracker: Tracker | None = None, burns_mps2: Array | None = None
+    ) -> None:
+        """Fly a period, and track it from its start, at most TRACK_STEP_S apart.
+
+        The thrust is the satellites', and the burns are their references'.
+        """
 
     @abstractmethod
     def inertial(self) -> Array: ...
 
     @abstractmethod
-    def reference_positions(self) -> Array:
+    def reference_states(self) -> Array:
         """In the chief's frame."""
+
+    def reference_positions(self) -> Array:
+        return self.reference_states()[:, :3]
 
     def curvilinear_errors(self) -> Array:
         """The errors as height and arc, where the truth is curved."""
@@ -65,6 +80,21 @@ def chief_state(orbit: Orbit) -> Array:
     return np.array([orbit.perigee_m, 0, 0, 0, speed * math.cos(tilt), speed * math.sin(tilt)])
 
 
+def gravity_of(orbit: Orbit) -> tuple[float, float, bool]:
+    """As satloop.orbits.ballistic takes it: the truth's, as far as that is quick to fly."""
+    return orbit.mean_motion_radps, 0.0 if orbit.model == "two-body" else J2, orbit.model == "hcw"
+
+
+def hcw_inertial(orbit: Orbit, states: Array, time_s: float) -> Array:
+    """States of the HCW model, round a chief on a circle."""
+    n, tilt = orbit.mean_motion_radps, math.radians(orbit.inclination_deg)
+    c, s, ci, si = math.cos(n * time_s), math.sin(n * time_s), math.cos(tilt), math.sin(tilt)
+    axes = np.array([[c, s * ci, s * si], [-s, c * ci, c * si], [0, -si, ci]])
+    positions = states[:, :3] + [orbit.perigee_m, 0, 0]
+    velocities = states[:, 3:] + positions @ np.array([[0, n, 0], [-n, 0, 0], [0, 0, 0]])
+    return np.hstack([positions @ axes, velocities @ axes])
+
+
 class LinearTruth(Truth):
     def __init__(self, orbit: Orbit, period_s: float, references: Array) -> None:
         super().__init__(period_s)
@@ -76,7 +106,10 @@ class LinearTruth(Truth):
         self._part = hcw.hcw_model(orbit.semi_major_axis_km, period_s / self._parts)
         self._observe()
 
-    def aim(self, satellite: int, reference: Array) -> None:
+    def release(self, satellite: int) -> None:
+        """Here each is one already, and a hover's burn holds it exactly."""
+
+    def aim(self, satellite: int, reference: Array, held: bool = False) -> None:
         self._references[satellite] = reference
         self.errors[satellite] = (self.states - self._references_now())[satellite]
 
@@ -84,33 +117,33 @@ class LinearTruth(Truth):
         self.errors[satellite] += jump
         self._observe()
 
-    def advance(self, thrust_mps2: Array, tracker: Tracker | None = None) -> None:
+    def advance(
+        self, thrust_mps2: Array, tracker: Tracker | None = None, burns_mps2: Array | None = None
+    ) -> None:
         if tracker:
             states, (a, b) = self.states, self._part
             for part in range(self._parts):
                 time_s = self.time_s + part * self.period_s / self._parts
-                tracker(time_s, self._inertial(states, time_s))
+                tracker(time_s, hcw_inertial(self._orbit, states, time_s))
                 states = states @ a.T + thrust_mps2 @ b.T
         self.errors = self.errors @ self._a.T + thrust_mps2 @ self._b.T
         self.step += 1
+        if burns_mps2 is not None:
+            changes = burns_mps2 @ self._b.T
+            self.errors -= changes
+            self._references += (
+                changes @ hcw.free_motion(self._orbit.mean_motion_radps, -self.time_s).T
+            )
         self._observe()
 
     def inertial(self) -> Array:
-        return self._inertial(self.states, self.time_s)
+        return hcw_inertial(self._orbit, self.states, self.time_s)
 
-    def reference_positions(self) -> Array:
-        return (self.states - self.errors)[:, :3]
+    def reference_states(self) -> Array:
+        return self.states - self.errors
 
     def _references_now(self) -> Array:
         return self._references @ hcw.free_motion(self._orbit.mean_motion_radps, self.time_s).T
 
     def _observe(self) -> None:
         self.states = self._references_now() + self.errors
-
-    def _inertial(self, states: Array, time_s: float) -> Array:
-        n, tilt = self._orbit.mean_motion_radps, math.radians(self._orbit.inclination_deg)
-        c, s, ci, si = math.cos(n * time_s), math.sin(n * time_s), math.cos(tilt), math.sin(tilt)
-        axes = np.array([[c, s * ci, s * si], [-s, c * ci, c * si], [0, -si, ci]])
-        positions = states[:, :3] + [self._orbit.perigee_m, 0, 0]
-        velocities = states[:, 3:] + positions @ np.array([[0, n, 0], [-n, 0, 0], [0, 0, 0]])
-        return np.hstack([positions @ axes, velocities @ axes])

@@ -7,6 +7,8 @@ from pydantic import Field, model_serializer
 from satloop.files.sections import Section
 from satloop.formation.spec.references import Position
 
+SHADOW_SHARE = 0.4  # of an orbit, at most
+
 Angles = Annotated[list[Annotated[float, Field(ge=-90, le=90)]], Field(min_length=3, max_length=3)]
 
 

@@ -236,6 +236,9 @@ class Expect(Expectations):
     separation_m: float | None = Field(
         default=None, ge=0, description="The least distance between any two satellites."
     )
+    safe: bool | None = Field(
+        default=None, description="`false` makes a breach of [safety] a warning, as chaos does."
+    )
     handovers: int | None = Field(default=None, ge=0, description="The exact number of handovers.")
     controllers: dict[str, str] | None = Field(
         default=None, description="The node that controls each named satellite at the end."
@@ -256,7 +259,9 @@ class Satellite(Aim):
         default=[0, 0, 0], description="Where it starts, from its reference."
     )
     offset_mps: Velocity = Field(default=[0, 0, 0], description="Its first velocity error.")
-    controller: str = Field(description="The node that controls it at first.")
+    controller: str | None = Field(
+        default=None, description="The node that controls it at first. With none, it coasts."
+    )
     spacecraft: OwnCraft | None = Field(default=None, description="Laid over [spacecraft].")
     thruster: OwnThruster | None = Field(default=None, description="Laid over [thruster].")
     sensor: OwnSensor | None = Field(default=None, description="Laid over [sensor].")
@@ -264,6 +269,10 @@ class Satellite(Aim):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.check_aim()
+        if self.held and self.controller is None:
+            raise Invalid(
+                "held", "takes thrust, and a passive satellite has none; add a controller"
+            )
         return self
 
 

@@ -89,7 +89,8 @@ def test_a_runaway_that_expect_allows_is_a_warning_unless_strict(flown, key):
     summary = flown(600, control=WRONG, expect={key: 1e4})
     assert (found(summary, "violations"), found(summary, "warnings")) == ([], ["runaway"])
     strict = flown(600, control=WRONG, expect={key: 1e4, "strict": True})
-    assert (strict["violations"], strict["warnings"]) == (summary["warnings"], [])
+    marked = [warning | {"strict": True} for warning in summary["warnings"]]
+    assert (strict["violations"], strict["warnings"]) == (marked, [])
 
 
 @pytest.mark.parametrize(
@@ -333,4 +334,4 @@ def test_log_time_never_steps_back_and_the_summary_is_declared(flown, tmp_path, 
     assert len(times) > 100
     assert all(a <= b for a, b in itertools.pairwise(times))
     schema = next(each for each in records if getattr(each, "name", "") == "satloop.Summary")
-    assert json.loads(schema.data)["properties"].keys() == {*summary, "space_weather"}
+    assert json.loads(schema.data)["properties"].keys() == {*summary, "space_weather", "fuel"}

@@ -90,8 +90,8 @@ def test_a_crowd_on_straight_lines_against_every_pair(seed):
     for t in range(0, 150, 6):
         ends = (np.hstack([starts + at * velocities, velocities]) for at in (t, t + 6))
         approaches.add(t, t + 6, *ends)
-        collisions += approaches.take_collisions()
-    collisions += approaches.take_collisions(last=True)
+        collisions += approaches.take_near()
+    collisions += approaches.take_near(last=True)
     least = {}
     for i in range(12):
         for j in range(i + 1, 12):

@@ -1,0 +1,1 @@
+"""Plans manoeuvres on the least fuel, as a ground station would. docs/manoeuvres.md has how."""
