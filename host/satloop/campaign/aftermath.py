@@ -1,15 +1,17 @@
 """What a scenario's faults leave behind: the nodes, links and room, and satellites off station."""
 
+import itertools
 import math
 
 import numpy as np
 
 from satloop.formation.design import cpu
 from satloop.formation.physics.radio import medium_of
-from satloop.formation.physics.world import first_references
 from satloop.formation.spec.faults import PLACEHOLDERS, Conditions, Fault, conditions_of
+from satloop.formation.spec.references import Aim
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.orbits import hcw
+from satloop.orbits.hcw import Array
 
 _WORST_LOSS = 0.5
 _BAD_LUCK = 1e-6  # the chance of a dry buffer at which a campaign would see one now and then
@@ -26,11 +28,6 @@ def quiet_s(scenario: FormationScenario) -> float:
     """From then on no fault begins, and none ends within the run."""
     ends = [(start_s(fault), start_s(fault) + (fault.duration_s or 0)) for fault in scenario.fault]
     return max((end if end < scenario.duration_s else start for start, end in ends), default=0)
-
-
-def aims_of(scenario: FormationScenario) -> list[Fault]:
-    """What gives a satellite another reference than its first."""
-    return [fault for fault in scenario.fault if fault.reference_m or fault.roe_m]
 
 
 def lasting(scenario: FormationScenario) -> list[Fault]:
@@ -87,18 +84,34 @@ def _contact(
     scenario: FormationScenario, conditions: Conditions, ends: set[int], working: set[int]
 ) -> dict[int, float]:
     """The nodes that reach all of `ends` throughout the calm, each with its worst round trip."""
-    medium, references = medium_of(scenario), first_references(scenario)
+    medium = medium_of(scenario)
     medium.model.loss, medium.range_m = _final_radio(scenario, conditions)
     medium.cut = conditions.cut_by_index()
     chances, seen = dict.fromkeys(working, 1.0), None
-    for time_s in np.linspace(min(quiet_s(scenario), scenario.duration_s), scenario.duration_s, 4):
-        motion = hcw.free_motion(scenario.orbit.mean_motion_radps, time_s)
-        medium.place((references @ motion.T)[:, :3])
+    times_s = np.linspace(min(quiet_s(scenario), scenario.duration_s), scenario.duration_s, 4)
+    for time_s, arrived in itertools.product(times_s, (False, True)):
+        medium.place(_places_m(scenario, time_s, arrived))
         if medium.in_range is not seen:
             seen = medium.in_range
             for contact in (medium.contact(node, working) for node in ends):
                 chances = {n: min(p, contact[n]) for n, p in chances.items() if n in contact}
     return chances
+
+
+def _places_m(scenario: FormationScenario, time_s: float, arrived: bool) -> Array:
+    """One that is in mid-manoeuvre counts as on its old reference, or as `arrived` on the new."""
+    n, places_m = scenario.orbit.mean_motion_radps, []
+    for satellite in scenario.satellite:
+        aims: list[tuple[Aim, float]] = [(satellite, 0)]
+        for each in (each for each in scenario.manoeuvre if each.satellite == satellite.name):
+            if (each.at_s if arrived else each.end_s) <= time_s:
+                aims.append((each, each.end_s))
+        aim, given_s = max(aims, key=lambda each: each[1])
+        state = aim.state(n, time_s if aim.held else given_s)
+        if satellite.controller is None:  # nothing takes its offset away
+            state = state + np.array([*satellite.offset_m, *satellite.offset_mps])
+        places_m.append((hcw.free_motion(n, time_s) @ state)[:3])
+    return np.array(places_m)
 
 
 def _room(scenario: FormationScenario, conditions: Conditions, node: int) -> int:
@@ -112,13 +125,15 @@ def _room(scenario: FormationScenario, conditions: Conditions, node: int) -> int
 def excursion_m(scenario: FormationScenario, index: int) -> tuple[float, float]:
     """How far off a satellite is put, and how much further it may coast with no control.
 
-    The worst outage strikes in mid-manoeuvre, where full thrust has given it sqrt(u d).
+    The worst outage strikes in mid-return, where full thrust has given it sqrt(u d).
+    A fault aboard may also cost it a planned burn.
     """
     satellite, control = scenario.satellite[index], scenario.control
     limit_mps2 = scenario.thrust_limits_mps2[index]
     nodes = {node.name for node in scenario.node if node.satellite == satellite.name}
     put_m, speed_mps = math.hypot(*satellite.offset_m), math.hypot(*satellite.offset_mps)
-    coast_s = misled_s = 0.0
+    coast_s = misled_s = unburnt_s = 0.0
+    burns = satellite.held or any(each.satellite == satellite.name for each in scenario.manoeuvre)
     n = scenario.orbit.mean_motion_radps
     first_m = satellite.state(n)[:3].tolist()
     for fault in scenario.fault:
@@ -138,5 +153,7 @@ def excursion_m(scenario: FormationScenario, index: int) -> tuple[float, float]:
         misled_s = max(misled_s, min(lasts_s, kind.misleads_periods * control.period_s))
         direct = fault.satellite or fault.node in (*nodes, "@actuator") or kind.misleads_periods
         coast_s = max(coast_s, lasts_s - (not direct) * control.reserve * control.period_s)
-    speed_mps += math.sqrt(limit_mps2 * put_m) + limit_mps2 * misled_s
+        if burns and (fault.satellite or fault.node in (*nodes, "@actuator")):
+            unburnt_s = max(unburnt_s, lasts_s)
+    speed_mps += math.sqrt(limit_mps2 * put_m) + limit_mps2 * (misled_s + unburnt_s)
     return put_m, speed_mps * coast_s

@@ -4,7 +4,6 @@ import math
 import random
 from collections.abc import Callable, Collection, Sequence
 
-from satloop.campaign.aftermath import aims_of
 from satloop.campaign.formations import Table, unpinned
 from satloop.campaign.healing import calm_periods, with_calm
 from satloop.formation.spec.faults import KINDS
@@ -121,9 +120,12 @@ class _Storm:
 
     def station_m(self, satellite: str) -> float | None:
         scenario = self._scenario
-        first = scenario.satellite[scenario.satellite_names.index(satellite)]
+        index = scenario.satellite_names.index(satellite)
+        first = scenario.satellite[index]
         radial, along, normal = first.reference_m or (1, 0, 0)
-        moves = any(each.satellite == satellite for each in aims_of(scenario))
+        # Safe plans rest on every reference, and a storm must not change what the ground planned.
+        ordered = any(each.satellite == satellite for each in scenario.manoeuvre)
+        moves = ordered or scenario.aims(index)[1:] or scenario.safety.keep_out_m
         return None if radial or normal or first.reference_mps or moves else along
 
     def span_s(self) -> tuple[float, float]:

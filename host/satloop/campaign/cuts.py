@@ -22,10 +22,10 @@ def smaller(scenario: FormationScenario) -> Iterator[dict[str, Any]]:
 def _without(
     scenario: FormationScenario, names: set[str], satellite: str = ""
 ) -> Iterator[dict[str, Any]]:
-    """Nothing if no controller would be left. Tasks go to the first that is."""
+    """Nothing if no controller, or nothing to fly, would be left. Tasks go to the first that is."""
     nodes = [node for node in scenario.node if node.name not in names]
     heir = next((node.name for node in nodes if "controller" in node.roles), None)
-    if heir is None:
+    if heir is None or not any(s.controller and s.name != satellite for s in scenario.satellite):
         return
     satellites = [
         each.model_copy(update={"controller": heir}) if each.controller in names else each
@@ -41,6 +41,7 @@ def _without(
     ]
     yield {
         "satellite": satellites,
+        "manoeuvre": [each for each in scenario.manoeuvre if each.satellite != satellite],
         "node": nodes,
         "wire": [wire for wire in wires if len(wire.nodes) > 1],
         "fault": [fault for fault in faults if fault.nodes != []],

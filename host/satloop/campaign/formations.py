@@ -12,7 +12,7 @@ from satloop.orbits import hcw
 
 Table = dict[str, Any]
 
-TABLES = ("satellite", "node", "wire", "fault")  # drawn whole, as they name each other
+TABLES = ("satellite", "node", "wire", "fault", "manoeuvre")  # drawn whole, as they name each other
 
 _RANGE_M = 1000
 _SPACING_M = 700  # so that neighbours stay in range through a storm, and the next ones out of it
@@ -38,13 +38,15 @@ def unpinned(changes: Table, pinned: Collection[str]) -> Table:
 
 
 def with_formation(scenario: FormationScenario, pinned: Collection[str] = ()) -> FormationScenario:
-    """The scenario with a drawn formation in place of its own, and with no faults."""
+    """The scenario with a drawn formation in place of its own, and with no faults or orders."""
     draws = random.Random(f"formation {scenario.seed}")
     period_s = draws.choice([0.15, 0.5, 2, 6, 6, 6, 30, 120])
     if {"control", "control.period_s"} & {*pinned}:
         period_s = scenario.control.period_s
     changes = _dynamics(period_s) | _buffer(draws, scenario, pinned) | _radio(draws)
-    changes |= {"duration_s": period_s, "expect": {"final_error_m": 0.05}}
+    changes |= {"duration_s": period_s, "expect": {"final_error_m": 0.05}, "safety": {}}
+    if any(key.startswith("safety.") for key in pinned):
+        del changes["safety"]
     changes = unpinned(changes, pinned)
     axis_km = changes.get("orbit.semi_major_axis_km", scenario.orbit.semi_major_axis_km)
     changes |= _fleet(draws, hcw.mean_motion_radps(axis_km))
@@ -117,7 +119,7 @@ def _fleet(draws: random.Random, mean_motion_radps: float) -> Table:
         if len(aboard) > 1 and draws.random() < 0.3:
             wires.append({"nodes": [node["name"] for node in aboard]})
     _assign(draws, satellites, [node for node in nodes if "controller" in node["roles"]])
-    return {"satellite": satellites, "node": nodes, "wire": wires, "fault": []}
+    return {"satellite": satellites, "node": nodes, "wire": wires, "fault": [], "manoeuvre": []}
 
 
 def _place(shape: str, index: int, count: int, n: float) -> Table:

@@ -43,12 +43,13 @@ def with_calm(scenario: FormationScenario, own: Expect) -> FormationScenario:
 
 def expectations(scenario: FormationScenario, own: Expect) -> Expect:
     """Of a scenario that ends in a calm."""
+    safe = False if scenario.safety.keep_out_m else None
     if _why_uncontrolled(scenario):
-        return Expect()
+        return Expect(safe=safe)
     if own.final_error_m is None or _why_unsettled(scenario):
-        return Expect(controlled=True)
+        return Expect(safe=safe, controlled=True)
     bound_m = round(own.final_error_m + _unsettled_m(scenario), 9)
-    return Expect(controlled=True, final_error_m=bound_m)
+    return Expect(safe=safe, controlled=True, final_error_m=bound_m)
 
 
 def eased(scenario: FormationScenario, own: Expect) -> list[Eased]:
@@ -63,7 +64,9 @@ def eased(scenario: FormationScenario, own: Expect) -> list[Eased]:
     elif own.final_error_m is not None:
         why = uncontrolled or _why_unsettled(scenario) or ""
         found.append(Eased("final_error_m", "dropped", why))
-    others = own.model_dump(exclude_none=True, exclude={"controlled", "final_error_m"})
+    if kept.safe is False and own.safe is not False:
+        found.append(Eased("safe", "dropped", "a storm may rightly breach [safety], which warns"))
+    others = own.model_dump(exclude_none=True, exclude={"controlled", "final_error_m", "safe"})
     return found + [Eased(key, "dropped", "a storm may rightly break it") for key in others]
 
 

@@ -39,7 +39,7 @@ class Storm(Protocol):
         """A value for each of these keys. `factor` gives the bounds of that one."""
 
     def station_m(self, satellite: str) -> float | None:
-        """Where it is along the track, if it is to hold one point there for the whole run."""
+        """Where it is along the track, if it holds one point that chaos may move."""
 
     def span_s(self) -> tuple[float, float]:
         """A start and an end, both in the storm."""
