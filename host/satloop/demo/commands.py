@@ -1,7 +1,7 @@
 """What a presenter can ask for, and the checks on what they type."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -10,11 +10,12 @@ from satloop.files.sections import Section
 
 MIN_SPEED, MAX_SPEED = 0.1, 1000.0
 _FAR_M, _FAR_ALONG_M = 1e5, 1e6  # as a scenario allows
+_LONGEST_MANOEUVRE_S = 86_400
 
 Verb = Literal[
     "kill", "revive", "isolate", "rejoin", "spoil", "mend", "loss", "range", "push", "retarget",
     "save", "pause", "resume", "step", "speed", "reset", "tour", "next", "end-tour", "play",
-    "seek", "fault", "heal", "report",
+    "seek", "manoeuvre", "fault", "heal", "report",
 ]  # fmt: skip
 
 
@@ -27,6 +28,14 @@ class Command(Section):
 
     def number(self, what: str, low: float, high: float, unit: str) -> float:
         return _number(" ".join(self.values), what, low, high, unit)
+
+    def manoeuvre(self) -> dict[str, Any]:
+        """The keys of its table, from a position and a time."""
+        if len(self.values) != 4:
+            raise InputError("Give four numbers: radial, along-track and normal, and the seconds.")
+        within_s = _number(self.values[3], "The time", 1, _LONGEST_MANOEUVRE_S, "s")
+        place = self.model_copy(update={"values": self.values[:3]})
+        return {"reference_m": place.position_m(), "within_s": within_s}
 
     def position_m(self) -> list[float]:
         along_m = _FAR_M if self.do == "push" else _FAR_ALONG_M

@@ -26,6 +26,7 @@ DEFAULT_SPEED = 10.0
 _SLICE_S = 0.04
 _MAX_WAITING_COMMANDS = 64
 _SHELL_PLAYS_IN_S = 60.0
+_SLOW = {"manoeuvre": "Planning the burns…", "report": "Writing the report…"}
 
 Answer = dict[str, str]
 
@@ -111,6 +112,8 @@ class Director:
     def _answer(self, command: Command, answer: Future[Answer]) -> None:
         if answer.set_running_or_notify_cancel():
             try:
+                if command.do in _SLOW:
+                    self._publish(_SLOW[command.do])
                 result = self._obey(command)
                 self._publish()
                 answer.set_result(result)
@@ -226,13 +229,13 @@ class Director:
             self._end_act()
         self._notice = f"{error}. Then press Reset."
 
-    def _publish(self) -> None:
+    def _publish(self, busy: str = "") -> None:
         act = self._act
         if act and act.log is not self.log[1]:
             self.log = (secrets.token_hex(4), act.log)
         status: dict[str, Any] = {
             **(act.status() if act else {"mode": "idle", "time_s": 0, "note": ""}),
-            "notice": "" if act else self._notice,
+            "notice": busy if act else self._notice,
             "log": self.log[0],
             "paused": self._paused,
             "speed": self._speed,

@@ -11,6 +11,7 @@ from typing import Any
 from satloop.demo.frame import encode
 from satloop.demo.scenes.formation import Scene
 from satloop.demo.scenes.log import Line
+from satloop.demo.scenes.routes import recorded_routes
 from satloop.errors import InputError
 from satloop.formation.harness import recording
 from satloop.formation.harness.events import Event
@@ -85,6 +86,10 @@ def _of_formation(record: Record) -> tuple[list[tuple[float, bytes]], list[Line]
     scene, periods, events = Scene(scenario), _Reel(), _Reel()
     for name, facts in record.header["nodes"].items():
         scene.network.nodes[name].describe(facts)
+    routes = []
+    if any(each["kind"] == "manoeuvre" for _, each in record.messages(recording.EVENTS)):
+        both = record.messages(recording.SATELLITES, recording.EVENTS)
+        routes = recorded_routes(message for _, message in both)
     last_satellite = scenario.satellite_names[-1]
     # An event waits for the samples of its period's start, which older records have after it.
     waiting: list[Event] = []
@@ -94,6 +99,9 @@ def _of_formation(record: Record) -> tuple[list[tuple[float, bytes]], list[Line]
     def catch_up() -> float:
         latest_s = waiting[-1].time_s if waiting else time_s
         for event in waiting:
+            if event.kind == "manoeuvre":
+                own = (each for each in routes if each.satellite == event.satellite)
+                scene.routes += [each for each in own if math.isclose(each.start_s, event.time_s)]
             scene.hear(event)
             if event.kind not in _UNSEEN or event.time_s == 0:
                 events.offer(event.time_s, scene.encode)

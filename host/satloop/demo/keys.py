@@ -10,8 +10,8 @@ from satloop.formation.spec.faults import KINDS
 UP, DOWN, ESCAPE = "\x1b[A", "\x1b[B", "\x1b"
 LIVE_HELP = (
     "↑↓ node  k kill  r revive  i isolate  x wrong plans  f fault  e end it  p push\n"
-    "n reference  l loss  g range  space pause  s step  v speed  t tour  w save\n"
-    "b play  R reset  q quit"
+    "n reference  m manoeuvre  l loss  g range  space pause  s step  v speed\n"
+    "t tour  w save  b play  R reset  q quit"
 )
 PLAYBACK_HELP = "space pause  s step  v speed  j jump to a time  R reset  q quit"
 
@@ -30,6 +30,7 @@ _ASKING: dict[str, tuple[Verb, str]] = {
     "f": ("fault", "Fault on {}: its kind, and any KEY=VALUE"),
     "e": ("heal", "End the fault on {} of the kind"),
     "p": ("push", "Push {} by radial, along-track, normal, in m"),
+    "m": ("manoeuvre", "Take {} to radial, along-track, normal, in m, within s"),
     "n": ("retarget", "New reference of {}: radial, along-track, normal, in m"),
 }
 _MAX_TYPED = 60

@@ -11,6 +11,8 @@ from satloop.demo.commands import Command
 from satloop.demo.faults import keys_of
 from satloop.demo.pace import pace_for
 from satloop.demo.scenes.formation import Scene
+from satloop.demo.scenes.routes import planned_route
+from satloop.demo.scenes.words import speed as speed_text
 from satloop.demo.script import Script
 from satloop.errors import EquipmentError, InputError
 from satloop.files.sections import suggest
@@ -18,6 +20,7 @@ from satloop.formation.harness.agenda import FAULT
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.simulation import Simulation, engine_of
+from satloop.formation.spec.manoeuvres import Manoeuvre
 from satloop.formation.spec.scenario import MAX_PERIODS, FormationScenario
 from satloop.formation.spec.sections import Expect
 from satloop.orbits.hcw import Array
@@ -48,6 +51,7 @@ class LiveRun:
         self._engine = engine_of(self.simulation)
         self._pace = pace_for(self._engine)
         self._scene = Scene(scenario)
+        self._scene.routes = [planned_route(scenario, index) for index in scenario.known(None)]
         self.log = self._scene.log.lines
         self._script = Script(scenario)
         self._thrust_mps2 = {name: [0.0] * 3 for name in scenario.satellite_names}
@@ -63,6 +67,12 @@ class LiveRun:
     @property
     def used_up(self) -> bool:
         return self._engine.world.step >= self._engine.scenario.periods or self._script.full
+
+    @property
+    def closest_m(self) -> float:
+        """That any two satellites have come."""
+        closest = self._engine.world.approaches.closest()
+        return closest.distance_m if closest else math.inf
 
     def status(self) -> dict[str, Any]:
         ended = "the run has ended: a node failed" if self.simulation.finished else ""
@@ -110,13 +120,15 @@ class LiveRun:
 
     def obey(self, command: Command) -> dict[str, str]:
         if command.do == "save":
-            path = self._script.save(self.folder, self.time_s)
-            return {"message": f"Saved as {path}", "scenario": self._script.text(self.time_s)}
+            path = self._save()
+            return {"message": f"Saved as {path}", "scenario": path.read_text("utf-8")}
         if self.simulation.finished:
             raise InputError("The run has ended; reset it.")
         # Just after all that has happened, which is where the saved scenario will put it.
         agenda = self._engine.agenda
         at_us = agenda.now_us + 1
+        if command.do == "manoeuvre":
+            return self._manoeuvre(command, at_us)
         if command.do in _ENDS:
             self._end_faults(command.name, *_ENDS[command.do], at_us)
         elif command.do == "heal":
@@ -135,13 +147,25 @@ class LiveRun:
         from satloop.formation.report.page import write_report
 
         self.rest()
+        assert self._engine.recording
+        self._engine.recording.flush()
         return write_report(self.folder)
 
     def close(self) -> bool:
         """Free the nodes and complete the record. Whether every check held."""
         passed = bool(self.simulation.finish()["passed"])
-        self._script.save(self.folder, self.time_s)
+        self._save()
         return passed
+
+    def _save(self) -> Path:
+        return self._script.save(self.folder, self.time_s, self.simulation.scenario.manoeuvre)
+
+    def _manoeuvre(self, command: Command, at_us: int) -> dict[str, str]:
+        keys = command.manoeuvre()
+        self.simulation.run_until(at_us / 1e6)
+        plan = self.simulation.manoeuvre(command.name, **keys)
+        burns = f"{len(plan['burns'])} burn{'s' * (len(plan['burns']) != 1)}"
+        return {"message": f"Planned: {burns}, of {speed_text(plan['delta_v_mps'])} in all."}
 
     def _fault(self, command: Command) -> dict[str, Any]:
         name = command.name
@@ -189,6 +213,10 @@ class LiveRun:
         return nodes[name].health
 
     def _hear(self, event: Event) -> None:
+        if event.kind == "ordered":
+            scenario = self.simulation.scenario
+            index = scenario.manoeuvre.index(Manoeuvre.model_construct(**event.details))
+            self._scene.routes.append(planned_route(scenario, index))
         self._scene.hear(event)
         self._script.hear(event)
         self._encoded = None

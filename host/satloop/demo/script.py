@@ -1,5 +1,6 @@
 """What was done to a run, as a scenario that does it again."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,12 @@ import tomli_w
 from satloop.files import write_atomically
 from satloop.files.scenarios import to_document
 from satloop.formation.harness.events import Event
+from satloop.formation.harness.orders import SCENARIO
+from satloop.formation.spec.manoeuvres import Manoeuvre
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.formation.spec.user_modules import modules_of
 
-SCENARIO = "scenario.toml"
+_HEADING = "# What was done in a demo. `satloop run` on this file repeats it.\n"
 _MAX_FAULTS = 9000  # a scenario holds 10,000
 
 
@@ -41,18 +44,19 @@ class Script:
             self._vanished.discard(event.node)
             self._faults.append({"kind": "restart", "at_s": event.time_s, "node": event.node})
 
-    def text(self, duration_s: float) -> str:
+    def save(self, folder: Path, duration_s: float, manoeuvres: Sequence[Manoeuvre]) -> Path:
         document = to_document(self._scenario)
-        del document["expect"], document["fault"]
+        del document["expect"], document["fault"], document["manoeuvre"]
         document["duration_s"] = max(duration_s, self._scenario.control.period_s)
-        tables = [tomli_w.dumps(document)]
-        tables += ["[[fault]]\n" + tomli_w.dumps(fault) for fault in self._faults]
-        return "# What was done in a demo. `satloop run` on this file repeats it.\n" + "\n".join(
-            tables
-        )
-
-    def save(self, folder: Path, duration_s: float) -> Path:
-        write_atomically(folder / SCENARIO, self.text(duration_s))
+        # The ground allows for those that are still to come, so they bear on the run so far.
+        coming = [fault for fault in self._scenario.fault if (fault.at_s or 0) > duration_s]
+        tables = {
+            "manoeuvre": [each.model_dump(exclude_none=True) for each in manoeuvres],
+            "fault": self._faults + [fault.model_dump(exclude_none=True) for fault in coming],
+        }
+        parts = [_HEADING + tomli_w.dumps(document)]
+        parts += [f"[[{key}]]\n{tomli_w.dumps(each)}" for key in tables for each in tables[key]]
+        write_atomically(folder / SCENARIO, "\n".join(parts))
         for module in modules_of(self._scenario):
             write_atomically(folder / module.path.name, module.source)
         return folder / SCENARIO

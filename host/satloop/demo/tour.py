@@ -1,8 +1,9 @@
-"""The guided tour: the failover and release stories, told on the real engine with captions."""
+"""The guided tour: a failover, a release and a dodge, told on the real engine with captions."""
 
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from satloop.demo.commands import Command
@@ -101,12 +102,34 @@ STEPS = (
         "by the neighbour next to it.",
         periods=12,
     ),
+    Step(
+        "A third story. The grey satellite is a derelict. It has no thrust, but it still tells "
+        "where it is. Nothing may come inside sat1's circle.",
+        scenario=str(Path(__file__).with_name("derelict.toml")),
+        periods=10,
+    ),
+    Step(
+        "It is drifting straight at sat1's station. And now sat1's computer dies, with no spare.",
+        command=Command(do="kill", name="ctrl1"),
+        until=("dodged", "sat1"),
+    ),
+    Step(
+        "The thruster's own small computer looks ahead, and sees the danger. It needs no plan "
+        "and no ground station: it steps aside.",
+        periods=130,
+    ),
+    Step(
+        "The derelict has passed, and came no nearer than {closest_m:.0f} metres. ctrl1 comes "
+        "back, and flies sat1 home.",
+        command=Command(do="revive", name="ctrl1"),
+        periods=70,
+    ),
 )
 
 
 class Tour:
     def __init__(self, begin: Callable[[str], LiveRun]) -> None:
-        """`begin` starts a run of a built-in scenario."""
+        """`begin` starts a run of a scenario."""
         self.over = False
         self._begin = begin
         self._index = -1
@@ -135,7 +158,7 @@ class Tour:
         if self._astray or self._index + 1 == len(STEPS):
             self.over = True
         elif until is None:
-            self._next({})
+            self._next({"closest_m": self._run.closest_m})
         elif until in self._seen:
             self._next(_facts(self._seen[until]))
         else:

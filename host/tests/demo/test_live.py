@@ -135,6 +135,7 @@ def test_a_new_reference_off_the_axis_is_the_two_by_one_ellipse(stage):
         (("fault", "slow-cpu", "node=io3", "factor=much"), "factor takes numbers"),
         (("fault", "slow-cpu", "node=io3"), "factor: is missing"),
         (("heal", "hang", "io3"), "io3 has no hang fault"),
+        (("manoeuvre", "sat3", 1, 2, 3), "four numbers"),
         (("report",), "Nothing has been recorded"),
         (("seek", "", 3), "recorded run"),
         (("next",), "no tour"),
@@ -218,10 +219,12 @@ def captions_of_the_tour(demo, meddle=lambda step: None):
     return list(captions)
 
 
-def test_the_tour_tells_both_stories_as_they_happen(stage, monkeypatch):
+@pytest.mark.slow
+def test_the_tour_tells_its_stories_as_they_happen(stage, monkeypatch):
     monkeypatch.setattr("satloop.demo.pace._SLOW_MOTION", 1000)
     demo = stage(speed=1000)
-    captions = captions_of_the_tour(demo)
+    scenes = {}
+    captions = captions_of_the_tour(demo, lambda step: scenes.update({step: demo.scene}))
     assert len(captions) == len(tour.STEPS)
     story = " ".join(captions)
     for fact in (
@@ -231,10 +234,19 @@ def test_the_tour_tells_both_stories_as_they_happen(stage, monkeypatch):
         "cpu1 takes sat2",
     ):
         assert fact in story
-    flown_by = [each["controller"] for each in demo.scene["satellites"]]
+    released = scenes[15]
+    flown_by = [each["controller"] for each in released["satellites"]]
     assert flown_by == ["cpu1", "cpu1", "cpu3", "cpu3"]
-    swap = next(each for each in demo.scene["auctions"] if each["satellite"] == "sat4")
+    swap = next(each for each in released["auctions"] if each["satellite"] == "sat4")
     assert swap["bids"][0]["releases"] == "sat2"
+
+    assert scenes[18]["satellites"][0]["dodging"] == "derelict"
+    assert scenes[19]["satellites"][0]["dodging"] is None
+    summary = demo.director.act.simulation.finish()
+    closest_m = summary["closest_approach"]["distance_m"]
+    assert (summary["passed"], closest_m > 15) == (True, True)
+    assert f"no nearer than {closest_m:.0f} metres" in captions[-1]
+    assert summary["satellites"]["sat1"]["final_error_m"] < 5
 
 
 def test_the_tour_owns_up_when_the_story_goes_otherwise(stage):

@@ -11,6 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 from satloop import load_scenario, run
+from satloop.demo import tour
 from satloop.formation.spec.faults import KINDS
 
 pytestmark = pytest.mark.slow
@@ -194,10 +195,7 @@ def test_a_form_injects_a_fault_and_a_button_ends_it(stage, serve, open_page):
     assert page.errors == []
 
 
-def test_a_late_page_scrolls_back_to_the_start_and_opens_the_report(
-    stage, serve, open_page, monkeypatch
-):
-    monkeypatch.setattr("satloop.record.writer._FLUSH_INTERVAL_S", 0)
+def test_a_late_page_scrolls_back_to_the_start_and_opens_the_report(stage, serve, open_page):
     demo = stage()
     demo.fly(6)
     demo.do("spoil", "ctrl3")
@@ -221,6 +219,33 @@ def test_a_late_page_scrolls_back_to_the_start_and_opens_the_report(
     assert demo.status["mode"] == "live"
     press(page, "Reset")
     expect(lines).to_have_text(["Nothing has failed yet."])
+
+
+def test_the_map_shows_a_planned_path_and_a_dodge_in_its_circle(stage, serve, open_page):
+    demo = stage(str(Path(tour.__file__).with_name("derelict.toml")))
+    demo.fly(until="dodged")
+    page = open_page(serve(demo).link)
+    expect(page.locator("#story")).to_contain_text("sat1 dodges derelict")
+    expect(page.locator("#map .keep-out")).to_have_count(2)
+    expect(page.locator("#map .keep-out.dodging")).to_have_count(1)
+    expect(page.locator("#closest")).to_contain_text("sat1 to derelict")
+    assert page.evaluate(FLAWS) == []
+
+    page = open_page(serve(stage(settings={"orbit.model": "hcw"})).link)
+    page.select_option("#move select", "sat4")
+    press(page, "Manoeuvre")
+    expect(page.locator("#move [role=status]")).to_contain_text("Planned: ")
+    expect(page.locator("#map .route")).to_have_attribute("d", re.compile("L"))
+    expect(page.locator("#map .burns")).to_have_attribute("d", re.compile("M.*M"))
+    assert page.errors == []
+
+
+def test_a_mission_keeps_its_move_and_shows_both_satellites_and_their_distance(command, open_page):
+    page = open_page(command("canx", "--speed", 300)[1])
+    expect(page.locator("#map .satellite, #map .chief")).to_have_count(2)
+    expect(page.locator("#log")).to_contain_text("canx5 gets a new reference at [0.0, 500.0, 0.0]")
+    expect(page.locator("#closest")).to_contain_text(re.compile(r": [5-9]\d\d m$"))
+    expect(page.locator("#scale")).to_contain_text(re.compile(r"^[125]00? m"))
 
 
 def test_play_back_asks_before_it_ends_the_run(stage, serve, open_page):

@@ -13,10 +13,12 @@ from satloop.demo.scenes.log import Log
 from satloop.demo.scenes.network import Network
 from satloop.demo.scenes.news import News, dated
 from satloop.demo.scenes.paths import Path, Paths
+from satloop.demo.scenes.routes import Route
 from satloop.formation.harness.events import Event
 from satloop.formation.physics.approach import COLLISION_M
 from satloop.formation.report import prose
 from satloop.formation.spec.faults import Fault
+from satloop.formation.spec.manoeuvres import Manoeuvre
 from satloop.formation.spec.references import Aim
 from satloop.formation.spec.scenario import FormationScenario
 
@@ -40,6 +42,7 @@ class Scene:
         self.auctions = Auctions({s.name: s.controller for s in scenario.satellite if s.controller})
         self.paths = Paths(scenario)
         self.log = Log()
+        self.routes: list[Route] = []  # of the manoeuvres that are not over
         self._scenario = scenario
         self._on_station_m = scenario.control.tolerance_m or _ON_STATION_M
         self._news = News(scenario.control.period_s)
@@ -49,6 +52,7 @@ class Scene:
         )
         self._samples: dict[str, Mapping[str, Any]] = {}
         self._receding: dict[str, bool] = {}
+        self._dodges: dict[str, tuple[str, float]] = {}  # whom, and how near that has come
         self._supplied: set[str] = set()  # satellites that have had a plan
         self._broken: dict[str, str] = {}
         self._warnings: dict[str, str] = {}  # the first of each check
@@ -61,6 +65,12 @@ class Scene:
         if event.kind == "fault":
             fault = Fault.of_event(details)
             fault.definition.strike(fault, self)
+        elif event.kind == "arrived":
+            arrived = Manoeuvre.model_construct(**details)
+            self.paths.aim(arrived.satellite, arrived, arrived.end_s)
+            self._end_routes(arrived.satellite, arrived.end_s)
+        elif event.kind == "dodged":
+            self._dodges[event.satellite or ""] = details["neighbour"], math.inf
         elif event.kind == "violation":
             self._broken.setdefault(details["check"], details["message"])
         elif event.kind == "warning":
@@ -90,6 +100,10 @@ class Scene:
 
     def retarget(self, satellite: str, aim: Aim) -> None:
         self.paths.aim(satellite, aim, self._heard_s)
+        self._end_routes(satellite, math.inf)
+
+    def _end_routes(self, satellite: str, by_s: float) -> None:
+        self.routes = [r for r in self.routes if r.satellite != satellite or r.end_s > by_s]
 
     def see(self, sample: Mapping[str, Any]) -> None:
         """A satellite's sample, as in the record, and with its `delta_v_mps` so far."""
@@ -101,9 +115,20 @@ class Scene:
         if sample["buffer"]:
             self._supplied.add(name)
         self._news.age(time_s)
+        self._follow_dodges()
         self.paths.pass_by(name, time_s, sample["position_m"])
         if "reference_m" in sample:  # which the first release did not record
             self.paths.anchor(name, time_s, sample["reference_m"])
+
+    def _follow_dodges(self) -> None:
+        """One is over once the two draw apart."""
+        for name, (other, least_m) in [*self._dodges.items()]:
+            own, theirs = self._samples.get(name), self._samples.get(other)
+            if own and theirs and own["t_s"] == theirs["t_s"]:
+                apart_m = math.dist(own["position_m"], theirs["position_m"])
+                self._dodges[name] = other, min(apart_m, least_m)
+                if apart_m > (1 + _RECEDING) * least_m:
+                    del self._dodges[name]
 
     def encode(self, plans: Sequence[Path] | None = None) -> str:
         """Only once every satellite has been seen. A record's samples hold no plans."""
@@ -116,11 +141,12 @@ class Scene:
             "reserve": control.reserve,
             "capacity": control.max_horizon,
             "on_station_m": self._on_station_m,
+            "keep_out_m": scenario.safety.keep_out_m,
             "loss": network.loss,
             "range_m": network.range_m,
             "has_plans": plans is not None,
             "satellites": [
-                {**self._satellite(name), "plan": plans[index] if plans else []}
+                self._satellite(name, plans[index] if plans else [])
                 for index, name in enumerate(names)
             ],
             "closest": self._closest(positions_m),
@@ -149,7 +175,8 @@ class Scene:
             np.fill_diagonal(apart_m, np.inf)
             pair = [names[index] for index in divmod(apart_m.argmin(), len(names))]
             distance_m = float(apart_m.min())
-        too_close = len(names) > 1 and distance_m < COLLISION_M
+        least_m = self._scenario.safety.keep_out_m or COLLISION_M
+        too_close = len(names) > 1 and distance_m < least_m
         return {"satellites": pair, "distance_m": round(distance_m, 3), "too_close": too_close}
 
     def _findings(self) -> list[dict[str, Any]]:
@@ -161,24 +188,33 @@ class Scene:
             if check not in _INVARIANTS
         ]
 
-    def _satellite(self, name: str) -> dict[str, Any]:
-        sample = self._samples[name]
-        thrust = math.hypot(*sample["thrust_mps2"]) / (self._limits_mps2[name] or 1)
+    def _satellite(self, name: str, plan: Path) -> dict[str, Any]:
+        sample, state = self._samples[name], self._state(name)
+        own = (each for each in self.routes if each.satellite == name)
+        first = min(own, key=lambda each: each.start_s, default=None)
+        route = first.to_json(sample["t_s"]) if first else None
+        reference = self.paths.reference(name, sample["t_s"])
+        if route and route["under_way"]:  # the route says where it goes, and no free orbit does
+            reference, plan = reference[:1], []
+        elif state == "passive":
+            reference = [[round(each, 2) for each in sample["position_m"][:2]]]
+        thrust = math.hypot(*sample["thrust_mps2"]) / self._limits_mps2[name]
         return {
             "name": name,
-            "state": self._state(name),
+            "state": state,
             "controller": self.auctions.controllers.get(name),
             "buffer": sample["buffer"],
             "starved": name in self._supplied and not sample["buffer"],
             "receding": self._receding.get(name, False),
             "faults": [fault.kind for fault in self.network.faults if fault.satellite == name],
             "delta_v_mps": round(sample["delta_v_mps"], 4),
-            "arrives_s": None,
-            "burning": False,
+            "route": route,
+            "dodging": self._dodges[name][0] if name in self._dodges else None,
             "error_m": round(math.hypot(*sample["error_m"]), 4),
             "thrust": round(thrust, 2),  # as a share of the limit
             "position_m": [round(each, 2) for each in sample["position_m"]],
-            "reference": self.paths.reference(name, sample["t_s"]),
+            "reference": reference,
+            "plan": plan,
             "trail": self.paths.trail(name),
             "nodes": self.network.to_json(name),
         }

@@ -1,5 +1,6 @@
 """The worst thing that is happening, in a few words for a room that has not read the paper."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,8 +24,7 @@ class Headline:
     def of(self, scene: Json) -> Json:
         """The tone is "alarm", "good" or "calm"."""
         news, flown = self._news, [s for s in scene["satellites"] if s["state"] != "passive"]
-        alarms = [*self._dangers(scene), *self._losses(flown), *self._rescues(flown, scene)]
-        if alarms := alarms + news.on("dodge"):
+        if alarms := [*self._dangers(scene), *self._losses(flown), *self._rescues(flown, scene)]:
             return {"tone": "alarm", "text": _joined(alarms[:2])}
         if recent := news.on("warning") + news.on("fault"):
             return {"tone": "alarm", "text": _joined([*recent, _progress(flown, scene)])}
@@ -38,8 +38,11 @@ class Headline:
         closest = scene["closest"]
         if closest["too_close"]:
             pair = " and ".join(closest["satellites"])
-            yield f"Danger of collision: {pair} are only {length(closest['distance_m'])} apart."
+            text = f"Danger of collision: {pair} are only {length(closest['distance_m'])} apart"
+            keep_out_m = scene["keep_out_m"]
+            yield f"{text}, and should keep {length(keep_out_m)}." if keep_out_m else f"{text}."
         yield from self._news.on("violation")
+        yield from _dodges(scene)
 
     def _losses(self, satellites: list[Json]) -> Iterator[str]:
         """Of what no other node can stand in for, or has not yet. The furthest off comes first."""
@@ -67,7 +70,7 @@ class Headline:
         for each in sorted(satellites, key=lambda each: each["buffer"]):
             name, buffer, actuator = each["name"], each["buffer"], network.actuators[each["name"]]
             left = f"{buffer} command{'s' * (buffer != 1)} left"
-            flying = f"{name} has {left}." if buffer else f"{name} drifts, with no commands left."
+            flying = f"{name} has {left}." if buffer or each["dodging"] else f"{name} drifts."
             trouble = network.obstacle(each["controller"], actuator)
             if each["state"] == "silent":
                 text = f"{trouble}. {name} flies on its buffer, with {left}."
@@ -107,6 +110,15 @@ def _joined(sentences: list[str]) -> str:
     return text
 
 
+def _dodges(scene: Json) -> Iterator[str]:
+    positions_m = {each["name"]: each["position_m"] for each in scene["satellites"]}
+    for each in scene["satellites"]:
+        if other := each["dodging"]:
+            apart = length(math.dist(each["position_m"], positions_m[other]))
+            text = f"{each['name']} dodges {other}, which is {apart} away"
+            yield f"{text}, so as to keep {length(scene['keep_out_m'])} from it."
+
+
 def _whereabouts(satellite: Json) -> str:
     trend = ", and moving away" * satellite["receding"]
     return f"{satellite['name']} is {length(satellite['error_m'])} off station{trend}."
@@ -119,11 +131,13 @@ def _progress(satellites: list[Json], scene: Json) -> str:
             return f"{_whereabouts(furthest)} {furthest['controller']} is flying it."
         text = f"{furthest['controller']} is flying {furthest['name']} to its station"
         return f"{text}, {length(furthest['error_m'])} away."
-    for each in satellites:
-        if each["arrives_s"] is not None:
-            doing = "burns" if each["burning"] else "coasts"
-            text = f"{each['name']} {doing} along its planned path"
-            return f"{text}, and arrives at {clock(each['arrives_s'])}."
+    routes = [(each["route"], each["name"]) for each in satellites if each["route"]]
+    route, name = min(routes, key=lambda each: each[0]["start_s"], default=(None, ""))
+    if route and route["under_way"]:
+        doing = "burns" if route["burning"] else "coasts"
+        return f"{name} {doing} along its planned path, and arrives at {clock(route['end_s'])}."
+    if route:
+        return f"{name} holds its station until {clock(route['start_s'])}, and then manoeuvres."
     pair, apart = scene["closest"]["satellites"], length(scene["closest"]["distance_m"])
     if len(satellites) == 1 and (name := satellites[0]["name"]) in pair:
         return f"{name} holds its station, {apart} from {pair[pair[0] == name]}."

@@ -1,6 +1,6 @@
 """What has just happened, which the headline goes on telling for a while."""
 
-from satloop.demo.scenes.words import clock
+from satloop.demo.scenes.words import clock, speed
 from satloop.formation.harness.events import Event
 from satloop.formation.report import prose
 from satloop.formation.spec.faults import Fault
@@ -13,7 +13,7 @@ def dated(fault: Fault) -> str:
 
 
 class News:
-    """The latest of each topic: "violation", "warning", "fault", "dodge" and "good"."""
+    """The latest of each topic: "violation", "warning", "fault" and "good"."""
 
     def __init__(self, period_s: float) -> None:
         self.failed = ""  # the first failed check, which is never forgotten
@@ -55,6 +55,8 @@ def _good_news(event: Event, controllers: dict[str, str]) -> str | None:
     if event.kind == "resumed":
         took_s = details["resumed_s"] - details["detected_s"]
         return f"{node} took over {satellite} in {took_s:.1f} s, with no help from the ground."
+    if event.kind == "arrived":
+        return f"{satellite}'s manoeuvre is over. Its burns took {speed(details['delta_v_mps'])}."
     if event.kind == "stood-down" and (flier := controllers[satellite]) != node:
         return f"{node} hears that {flier} flies {satellite} now, and stands down."
     return None

@@ -12,7 +12,8 @@ function sized(kind, text, size, padding, lineHeight) {
   return { kind, text, size, w: size * (ruler.measureText(text).width / RULER_PX + padding), h: size * lineHeight };
 }
 
-function tagOf({ name, state, faults }, unit) {
+function tagOf({ name, state, faults, dodging }, unit) {
+  if (dodging) return sized("tag alarm", `▲ ${shorten(name, NAME)} dodges`, unit, 0.2, 1.25);
   const [kind, mark] = ["flown", "passive"].includes(state) && !faults.length ? ["tag", ""] : ["tag alarm", "▲ "];
   return sized(kind, mark + shorten(name, NAME), unit, 0.2, 1.25);
 }
@@ -59,7 +60,7 @@ export function placeLabels(satellites, bodies, bids, view) {
   const placer = new Placer(width, height, unit * 0.8);
   placer.taken.push(...bodies);
   if (roomy) {
-    const paths = satellites.flatMap((each) => [each.reference[0], ...each.plan, ...each.trail]);
+    const paths = satellites.flatMap((each) => [each.reference[0], ...each.plan, ...(each.route?.path ?? []), ...each.trail]);
     const calling = bodies.filter((_, index) => satellites[index].state === "auction");
     placer.spared.push(...paths.map((point) => ({ ...toMap(point), w: 4, h: 4 })));
     placer.spared.push(...calling.map((body) => ({ ...body, w: body.h * 3.1, h: body.h * 3.1 })));

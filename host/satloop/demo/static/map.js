@@ -51,6 +51,11 @@ function showScale({ scale, stretch, upright }, rem) {
   setText(bar.nextSibling, [length(metres).replace(".0", ""), ...stretched, ...compass].join(" · "));
 }
 
+function keepOutCircle({ name, dodging }, { x, y }, r, { satellites, too_close }) {
+  const mood = too_close && satellites.includes(name) ? "breached" : dodging ? "dodging" : "";
+  return svg("circle", { class: `keep-out ${mood}`, cx: x, cy: y, r });
+}
+
 function showClosest({ satellites, distance_m, too_close }) {
   byId("closest").className = too_close ? "bad" : "";
   setText(byId("closest"), `${satellites.map((name) => shorten(name, 12)).join(" to ")}: ${length(distance_m)}`);
@@ -82,7 +87,12 @@ export function showMap(scene, { width, height }, roomy) {
   const unit = rem * (roomy ? (width > 50 * rem ? 1.9 : 1.25) : width > 50 * rem ? 1.4 : 1.05); // the height of the type
   const { satellites } = scene;
   const chief = satellites.length === 1 ? [[0, 0]] : []; // which a lone satellite is measured from
-  const view = projection(satellites, chief, width, height, unit * (roomy ? 2.4 : 2.2), unit * (roomy ? 2.6 : 3.6));
+  const keepOut = satellites.length > 1 ? scene.keep_out_m : null;
+  const routes = satellites.map(({ route }) => route).filter(Boolean);
+  const centres = keepOut ? satellites.flatMap((each) => [each.reference[0], each.position_m]) : [];
+  const rims = centres.flatMap(([x, y]) => [[x - keepOut, y - keepOut], [x + keepOut, y + keepOut]]);
+  const landmarks = [...chief, ...rims, ...routes.flatMap((route) => route.path)];
+  const view = projection(satellites, landmarks, Boolean(keepOut), width, height, unit * (roomy ? 2.4 : 2.2), unit * (roomy ? 2.6 : 3.6));
   const { toMap, upright } = view;
   const size = unit * (roomy ? 1.15 : 0.85);
   const bodies = satellites.map((each) => ({ ...toMap(each.position_m), w: size * 2.5, h: size }));
@@ -94,11 +104,14 @@ export function showMap(scene, { width, height }, roomy) {
   const cross = (point) => `M${at(point)}m${-arm} 0h${2 * arm}m${-arm} ${-arm}v${2 * arm}`;
   const each = (points) => satellites.map((satellite) => line(points(satellite).map(toMap))).join("");
   byId("map").replaceChildren(
+    ...(keepOut ? satellites.map((each, index) => keepOutCircle(each, bodies[index], keepOut * view.scale, scene.closest)) : []),
     path("link", scene.links.map((pair) => line(pair.map((index) => bodies[index]))).join("")),
     path("orbit", each((satellite) => satellite.reference)),
     path("trail", each((satellite) => [...satellite.trail, satellite.position_m])),
     path("plan", each((satellite) => satellite.plan)),
-    path("station", satellites.map((satellite) => cross(toMap(satellite.reference[0]))).join("")),
+    path("route", routes.map((route) => line(route.path.map(toMap))).join("")),
+    path("burns", routes.flatMap((route) => route.burns.map((point) => `M${at(toMap(point))}h0`)).join("")),
+    path("station", satellites.filter(({ state }) => state !== "passive").map(({ reference }) => cross(toMap(reference[0]))).join("")),
     ...chief.map((point) => svg("g", { class: "chief", transform: `translate(${at(toMap(point))})` },
       svg("circle", { r: size / 2 }), svg("text", { y: -size * 1.3, "font-size": unit }, "chief"))),
     path("tether", tethers.map(line).join("")),
@@ -106,5 +119,8 @@ export function showMap(scene, { width, height }, roomy) {
     ...satellites.map(({ state }, index) => symbol(bodies[index], size, state)),
     ...[...tags, ...chips.values()].map(label));
   byId("legend-plan").hidden = !scene.has_plans;
+  byId("legend-route").hidden = !routes.length;
+  byId("legend-keep-out").hidden = !keepOut;
+  setText(byId("legend-keep-out").lastChild, `keep out, ${length(keepOut ?? 0).replace(".0", "")}`);
   showScale(view, rem);
 }

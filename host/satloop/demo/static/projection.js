@@ -9,7 +9,8 @@ function bounds(points, axis) {
   return [Math.min(...values), Math.max(...values)];
 }
 
-export function projection(satellites, landmarks, width, height, marginAlong, marginRadial) {
+/** The `landmarks` stay in view too. With `round`, height is not stretched, so that a circle is one. */
+export function projection(satellites, landmarks, round, width, height, marginAlong, marginRadial) {
   const upright = height > width;
   const sides = upright ? [width, height] : [height, width];
   const room = [marginRadial, marginAlong].map((margin, axis) => Math.max(sides[axis] - 2 * margin, 10));
@@ -19,7 +20,7 @@ export function projection(satellites, landmarks, width, height, marginAlong, ma
     const [low, high] = bounds(points, axis);
     return room[axis] / Math.max(high - low, SMALLEST_SPAN_M);
   };
-  const stretch = STRETCHES.find((each) => each * fit(stations, 1) <= fit(stations, 0)) ?? 1;
+  const stretch = (round ? [] : STRETCHES).find((each) => each * fit(stations, 1) <= fit(stations, 0)) ?? 1;
   const most = Math.min(fit(everything, 0) / stretch, fit(everything, 1));
   const scale = ZOOM_STEP ** Math.floor(Math.log(most) / Math.log(ZOOM_STEP));
   const scales = [scale * stretch, scale];
