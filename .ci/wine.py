@@ -143,8 +143,9 @@ def chaos_with_a_hung_worker(system: System) -> Any:
     summary = system.summary("chaos")
     assert [each["violations"][0]["check"] for each in summary["failures"]] == ["hang"]
     wait_until(lambda: not system.workers(), 10)
-    for failure in summary["failures"]:  # each system has its own slash
-        failure["command"] = shlex.split(failure["command"].replace("\\", "/"))
+    for failure in summary["failures"]:  # each system has its own folder and slash
+        words = shlex.split(failure["command"].replace("\\", "/"))
+        failure["command"] = [word.split("/")[-3:] for word in words]
     return summary
 
 

@@ -151,7 +151,8 @@ def test_a_run_that_crashes_or_hangs_is_one_failed_run(satloop, tmp_path):
     assert (summary["runs"], summary["failed"]) == (5, [2, 3, 4])
     checks = [failure["violations"][0]["check"] for failure in summary["failures"]]
     assert checks == ["crash", "hang", "crash"]
-    for words in ("signal 9", "ZeroDivisionError", "satloop run out/failed/seed-3/scenario.toml"):
+    again = f"satloop run {tmp_path}/out/failed/seed-3/scenario.toml"
+    for words in ("signal 9", "ZeroDivisionError", again):
         assert words in output
     assert (tmp_path / "out/failed/seed-2/trouble_rules.py").read_text() == TROUBLE
 
