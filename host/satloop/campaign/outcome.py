@@ -15,8 +15,7 @@ CRASH = "crash"
 HANG = "hang"
 REFUSED = "refused"  # as `satloop run` would refuse what was drawn
 
-FUELS = ("delta_v_mps", "propellant_kg")
-
+_FUELS = ("delta_v_mps", "propellant_kg")
 _REQUIREMENTS = ("keep-out", "passive-safety", REFUSED)
 
 
@@ -73,10 +72,9 @@ class Figures(BaseModel):
             false_alarms=summary["false_alarms"],
             peak_error_m=max((each["peak_error_m"] for each in satellites), default=0),
             closest_approach_m=(summary["closest_approach"] or {}).get("distance_m"),
-            passive_approach_m=(summary.get("passive_approach") or {}).get("distance_m"),
+            passive_approach_m=(summary["passive_approach"] or {}).get("distance_m"),
             satellites={
-                name: {key: each[key] for key in FUELS if key in each}
-                for name, each in controlled.items()
+                name: {key: each[key] for key in _FUELS} for name, each in controlled.items()
             },
         )
 

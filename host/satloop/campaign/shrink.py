@@ -119,7 +119,8 @@ class _Search:
             return False
         tried = self.best.model_copy(update={**changes, "duration_s": self._duration_s})
         if not self.at_the_end:
-            tried = tried.model_copy(update={"expect": Expect()})
+            expect = Expect(safe=tried.expect.safe, strict=self._sought.strict)
+            tried = tried.model_copy(update={"expect": expect})
         elif self._calm_expect:
             tried = tried.model_copy(update={"expect": expectations(tried, self._calm_expect)})
         verdict = self._fly(tried, self._sought.check)

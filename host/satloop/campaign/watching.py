@@ -21,7 +21,7 @@ class CourseWatch:
         self._world = engine.world
         self._periods = math.ceil(scenario.periods / _SPANS)  # of a span
         self._span_s = self._periods * scenario.control.period_s
-        self._controlled = [i for i, each in enumerate(scenario.satellite) if each.controller]
+        self._controlled = scenario.controlled
         self._one, self._other = np.triu_indices(len(scenario.satellite), 1)
         self._errors_m: list[float] = []
         self._separations_m: list[float] = []

@@ -2,7 +2,6 @@
 
 import contextlib
 import csv
-import json
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -12,6 +11,7 @@ from satloop.campaign.journal import Journal, holds_campaign
 from satloop.campaign.results.tally import Tally
 from satloop.constellation.harness.recording import ERRORS, RESULT, SLOTS, SNAPSHOT, TRACK
 from satloop.errors import InputError
+from satloop.files.cells import cell
 from satloop.formation.harness.recording import EVENTS, LINKS, SATELLITES, SUMMARY
 from satloop.links.commands import parse_reply
 from satloop.orbits import hcw, relative
@@ -23,7 +23,6 @@ from satloop_protocol.codec import loads
 Message = Mapping[str, Any]
 Rows = Iterator[tuple[str, dict[str, Any]]]  # each with the name of its file
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _VECTORS = ("position_m", "error_m", "error_mps", "thrust_mps2")
 _LATER_VECTORS = ("velocity_mps", "reference_m", "reference_mps")
 _ELEMENTS = ("a", "lambda", "ex", "ey", "ix", "iy")
@@ -69,18 +68,9 @@ def _write(out: Path, rows: Rows) -> list[Path]:
                     path.open("w", newline="", encoding="utf-8", errors="replace")
                 )
                 writers[name] = csv.DictWriter(file, list(row))
-                writers[name].writerow({key: _cell(key) for key in row})
-            writers[name].writerow({key: _cell(value) for key, value in row.items()})
+                writers[name].writerow({key: cell(key) for key in row})
+            writers[name].writerow({key: cell(value) for key, value in row.items()})
     return [out / f"{name}.csv" for name in sorted(writers)]
-
-
-def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula. An apostrophe keeps it text."""
-    if isinstance(value, list | dict | bool):
-        return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
-        return f"'{value}"
-    return value
 
 
 def _record_rows(record: Record, links: bool) -> Rows:

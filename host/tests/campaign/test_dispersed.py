@@ -230,6 +230,16 @@ def test_no_port_or_command_of_a_stored_rig_is_used(brief, tmp_path):
             },
             "would not refill a reserve",
         ),
+        (
+            {
+                "orbit.model": "hcw",
+                "manoeuvre": [
+                    {"satellite": "a", "at_s": 0, "within_s": 300, "reference_m": [0, 9, 0]}
+                ],
+                "dispersion": [{"key": "control.max_acceleration_mps2", "uniform": [2e-4, 1e-3]}],
+            },
+            "within_s",
+        ),
     ],
 )
 def test_a_drawn_run_that_is_refused_is_one_failed_run_with_its_cause(tmp_path, settings, cause):
@@ -243,6 +253,22 @@ def test_a_drawn_run_that_is_refused_is_one_failed_run_with_its_cause(tmp_path, 
     seed = summary["failed"][0]
     with pytest.raises(InputError, match=cause), reopen(tmp_path, seed, (), print) as (again, _):
         run(again)
+
+
+def test_a_passive_satellite_counts_in_the_approaches_alone_and_a_breach_is_no_invariant():
+    flyer = {"name": "a", "controller": "cpu-a", "reference_m": [0, 0, 0], "offset_m": [0, 1, 0]}
+    drifter = {"name": "b", "reference_m": [0, 40, 0], "offset_mps": [0, -0.1, 0]}
+    settings = {"satellite": [flyer, drifter], "dispersion": [], "fault": [], "duration_s": 60}
+    settings |= {"safety": {"keep_out_m": 20, "passive_s": 600}, "spacecraft.propellant_kg": 1e-6}
+    scenario = load_scenario(CASE, settings | {"expect": {"strict": True}})
+    outcome = attempt(plan_of(scenario, shrink=False), 0, None, lambda t: t.fly(lambda: None))
+    assert {"passive-safety", "propellant"} <= {each.check for each in outcome.violations}
+    assert not outcome.broke_invariant
+    figures, alone = outcome.figures, run(scenario).summary
+    assert figures.passive_approach_m == alone["passive_approach"]["distance_m"] < 20
+    assert [*figures.satellites] == ["a"]
+    assert figures.by_name()["satellites.a.propellant_kg"] == pytest.approx(1e-6)
+    assert (figures.min_buffer > 0, max(outcome.course.error_m) < 2) == (True, True)
 
 
 def test_an_idle_dispersion_is_refused_before_anything_is_written(tmp_path):

@@ -16,6 +16,11 @@ BURSTS = {"radio.loss_model": "gilbert-elliott"}
 PUSH = {"fault": [{"kind": "push", "satellite": "a", "at_s": 9, "offset_m": [0, 1, 0]}]}
 WIRED = {"wire": [{"nodes": ["io-a", "cpu-a", "spare-a"]}]}
 LATE = {"fault.0.at_s": 500}
+MOVE = HCW | {
+    "manoeuvre": [{"satellite": "a", "at_s": 12, "within_s": 600, "reference_m": [0, 9, 0]}]
+}
+FLYER = {"name": "a", "controller": "cpu-a", "reference_m": [0, 0, 0], "offset_m": [0, 20, 0]}
+PAIR = HCW | {"satellite": [FLYER, {"name": "b", "roe_m": [0, 80, 0, 5, 0, 5]}]}
 LAW = """
 class Law:
     def __init__(self, task):
@@ -79,6 +84,11 @@ def flown(scenario):
         ("fault.0.at_s", [0, 40], {}),
         ("fault.0.at_s", [0, 40], LATE),
         ("fault.0.offset_m", 2, PUSH),
+        ("spacecraft.specific_impulse_s", 50, HCW),
+        ("thruster.slew_deg_s", [1, 5], HCW),
+        ("manoeuvre.0.at_s", [0, 60], MOVE),
+        ("manoeuvre.0.reference_m", 1, MOVE),
+        ("satellite.b.roe_m", 1, PAIR),
         pytest.param("satellite.a.spacecraft.drag_area_m2", 5, FULL, marks=pytest.mark.slow),
     ],
 )
@@ -109,7 +119,12 @@ def test_an_accepted_dispersion_changes_the_flight(key, spread, settings):
         ("radio.burst_frames", 1, {}, "`blackout` loss model has no bursts"),
         ("control.beta_up", 0.1, {"control.horizon": "fixed"}, "horizon is fixed"),
         ("fault.0.duration_s", [1, 9], LATE, "after the end"),
+        ("satellite.b.thruster.scale", 0.1, PAIR, "passive satellite has no thruster"),
+        ("thruster.scale", 0.1, PAIR | {"satellite.a.thruster.scale": 1}, "every satellite has"),
         # Only flying shows these.
+        ("satellite.b.sensor.bias_m", 1, PAIR, "flew the same"),
+        ("satellite.b.spacecraft.mass_kg", 9, PAIR, "flew the same"),
+        ("safety.passive_s", 9, PAIR | {"safety": {"keep_out_m": 5, "passive_s": 99}}, "the same"),
         ("fault.0.at_s", [100, 200], HCW, "3 runs flew the same"),
         ("spacecraft.max_thrust_n", [1, 2], HCW, "flew the same"),
         ("spacecraft.propellant_kg", [5, 10], HCW, "flew the same"),

@@ -16,6 +16,8 @@ def why_idle(scenario: FormationScenario, place: Place) -> str | None:
     """None if the number there may have an effect."""
     model, radio, control = scenario.orbit.model, scenario.radio, scenario.control
     table, key = (shared_place(place) or place)[0], place[-1]
+    if table == "thruster" and place[0] == "satellite" and place[1] not in scenario.controlled:
+        return "a passive satellite has no thruster"
     if table == "spacecraft" and key in _SURFACE and model in _GRAVITY_ALONE:
         return f"the `{model}` truth has neither drag nor sunlight"
     if place == ("orbit", "inclination_deg") and model in ("hcw", "two-body"):
@@ -36,6 +38,8 @@ def _why_overridden(scenario: FormationScenario, place: Place) -> str | None:
     if place[0] == "spacecraft" and scenario.orbit.model not in _GRAVITY_ALONE:
         return None  # the chief is such a spacecraft too
     own = _of_each_satellite(scenario, place)
+    if place[0] == "thruster":
+        own = [own[index] for index in scenario.controlled]
     return "every satellite has its own" if all(each is not None for each in own) else None
 
 
