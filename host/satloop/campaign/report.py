@@ -48,8 +48,9 @@ def write_report(journal: Journal, tally: Tally | None = None) -> Path:
     plan, tally = journal.plan, tally or Tally(journal)
     summary, folder = tally.summary(), journal.folder.absolute()
     finished = journal.finished == plan.total
-    verdict = tables.verdict(summary)
-    if not finished:
+    if finished:
+        verdict = tables.verdict(summary)
+    else:
         verdict = (
             f"Unfinished: {journal.finished:,} of {plan.total:,} runs are flown, and "
             f"{len(summary['failures']):,} failed. The same command resumes the campaign."

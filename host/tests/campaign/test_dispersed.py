@@ -14,6 +14,7 @@ from satloop.campaign.journal import Journal
 from satloop.campaign.plan import Plan
 from satloop.campaign.reopen import reopen
 from satloop.postmortem.export import export
+from satloop.postmortem.report import rebuild_report
 from satloop.record import Record
 from satloop.rigs.rig import Rig
 
@@ -269,6 +270,11 @@ def test_a_passive_satellite_counts_in_the_approaches_alone_and_a_breach_is_no_i
     assert [*figures.satellites] == ["a"]
     assert figures.by_name()["satellites.a.propellant_kg"] == pytest.approx(1e-6)
     assert (figures.min_buffer > 0, max(outcome.course.error_m) < 2) == (True, True)
+
+
+def test_a_campaign_that_was_stopped_before_its_first_run_has_a_report(tmp_path):
+    Journal.claim(tmp_path, plan_of(load_scenario(CASE), sweep={"radio.loss": [0, 0.5]})).close()
+    assert "Unfinished: 0 of 18 runs" in rebuild_report(tmp_path).read_text()
 
 
 def test_an_idle_dispersion_is_refused_before_anything_is_written(tmp_path):
