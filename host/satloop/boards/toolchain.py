@@ -84,6 +84,14 @@ def frozen_firmware(say: Callable[[str], None] = lambda _: None) -> Path:
     return firmware
 
 
+def frozen_bytes() -> int:
+    """The flash that the frozen firmware adds to the emulated board's MicroPython."""
+    files = [str(frozen_firmware()), str(firmware_path())]
+    table = run_tool(["arm-none-eabi-size", *files], _INSTALL).splitlines()[1:]
+    with_it, without = (int(row.split()[0]) for row in table)
+    return with_it - without
+
+
 def _kept_source() -> Path:
     return cache_folder() / "source" / "micropython.zip"
 

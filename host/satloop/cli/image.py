@@ -10,7 +10,7 @@ from satloop.cli import _boards
 from satloop.cli._boards import Contents, ForNode, ForScenario, Include, WatchdogMs, WithParts
 from satloop.errors import InputError
 
-_ANY_BOARD = "NUCLEO_F411RE"  # with the smallest ring
+_ANY_BOARD = "NUCLEO_F411RE"  # with the smallest ring and the least flash
 
 
 def command(
@@ -57,10 +57,9 @@ def _write_frozen(folder: Path, board: str | None, contents: Contents) -> None:
 
     profile = profile_named(board or _ANY_BOARD)
     only = contents.required if contents.only else None
-    write_folder(folder, frozen.frozen_files(contents.include, profile.manifest, only))
-    manifest = f"FROZEN_MANIFEST={folder.absolute() / frozen.MANIFEST}"
-    name = profile.name if board else "YOUR_BOARD"
+    write_folder(folder, frozen.frozen_files(contents.include, frozen.own_manifest(profile), only))
+    named = profile if board else profile.model_copy(update={"name": "YOUR_BOARD"})
     print(f"Wrote firmware {frozen.frozen_version()} to {folder}. In MicroPython's ports/stm32:")
-    print(shlex.join(["make", f"BOARD={name}", manifest, frozen.MAKE_FLAG]))
-    if any(map(str.isspace, manifest)):
+    print(shlex.join(frozen.make_command(named, folder.absolute())))
+    if any(map(str.isspace, str(folder.absolute()))):
         print("Move the folder first: make cannot handle the spaces in its path.")

@@ -13,11 +13,13 @@ from satloop.image.assembler.fpu import kernel_sources
 from satloop.image.build import PACKAGES, firmware_sources
 from satloop.image.compiler import ARCHITECTURE
 from satloop.image.modules import check_module, module_name, stamped_source
-from satloop.image.profiles import PORT_MANIFEST
+from satloop.image.profiles import PORT_MANIFEST, Profile
 
 MANIFEST = "manifest.py"
 # The stm32 port would compile for an F4 without its FPU, and refuse the solver's assembler.
 MAKE_FLAG = f"MPY_CROSS_FLAGS=-march={ARCHITECTURE}"
+# The modules of MicroPython's that a board goes without if it is short of flash.
+_LEFT_OUT = ("ASYNCIO", "FRAMEBUF", "NETWORK", "ONEWIRE", "SOCKET", "STM")
 _MARK = "+frozen."
 
 
@@ -34,9 +36,22 @@ def frozen_version() -> str:
     return f"{satloop_node.__version__}{_MARK}{digest.hexdigest()[:8]}"
 
 
+def own_manifest(profile: Profile) -> str | None:
+    """The board's own frozen modules, such as asyncio, unless ours need their room."""
+    return None if profile.short_of_flash else profile.manifest
+
+
+def make_command(profile: Profile, folder: Path) -> list[str]:
+    """To be run in MicroPython's ports/stm32, for the files of `frozen_files` in `folder`."""
+    command = ["make", f"BOARD={profile.name}", f"FROZEN_MANIFEST={folder / MANIFEST}", MAKE_FLAG]
+    if profile.short_of_flash:
+        command.append("CFLAGS_EXTRA=" + " ".join(f"-DMICROPY_PY_{name}=0" for name in _LEFT_OUT))
+    return command
+
+
 def frozen_files(
     include: Sequence[Path] = (),
-    board_manifest: str = PORT_MANIFEST,
+    board_manifest: str | None = PORT_MANIFEST,
     only: Iterable[str] | None = None,
 ) -> dict[str, bytes]:
     """By their path in the folder. `board_manifest` is the board's own, from the port's folder.
@@ -58,8 +73,8 @@ def frozen_files(
         check_module(file)
         files[file.name] = stamped_source(file)
     lines = [
-        f"# In MicroPython's ports/stm32: make BOARD=... FROZEN_MANIFEST=THIS_FILE {MAKE_FLAG}",
-        f"include({f'$(PORT_DIR)/{board_manifest}'!r})",
+        "# For MicroPython's ports/stm32, with the command that `satloop image --frozen` prints.",
+        *([f"include({f'$(PORT_DIR)/{board_manifest}'!r})"] if board_manifest else []),
         *(f"package({name!r})" for name in PACKAGES),
         *(f"module({file.name!r})" for file in include),
     ]

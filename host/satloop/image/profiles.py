@@ -35,6 +35,9 @@ class Profile(Section):
     roles: list[Literal["sensor", "actuator", "controller"]]
     max_tasks: int = Field(ge=0, description="Control tasks at horizon 40.")
     manifest: str = Field(default=PORT_MANIFEST, description="The board's own, in ports/stm32.")
+    short_of_flash: bool = Field(
+        default=False, description="Its frozen build leaves out modules that a node does not use."
+    )
 
 
 def room_bytes(profile: Profile | None) -> int:
