@@ -66,8 +66,8 @@ def build(port: Path, profile: Profile, variant: str | None, jobs: int) -> Build
 def write_budget(least: Build) -> None:
     file = board_files() / "frozen.toml"
     heading = (
-        "# The most flash that the frozen firmware may add to the emulated board's MicroPython: what\n"
-        f"# it added, plus what was left on {least.label}, the fullest of the real builds.\n"
+        "# The most flash that the frozen firmware may add to the emulated board's MicroPython:\n"
+        f"# what it added, plus what was left on {least.label}, the fullest real build.\n"
         "# `python benchmarks/board_builds.py CHECKOUT --write` writes this file.\n\n"
     )
     most_bytes = toolchain.frozen_bytes() + least.spare_bytes

@@ -15,6 +15,7 @@ from satloop.image import frozen
 from satloop.image.compiler import compiler_path, compiler_version
 from satloop.image.folders import board_files, cache_folder, making, prune, write_folder
 from satloop.image.profiles import PORT_MANIFEST
+from satloop.links.ptys import why_no_pty
 
 QEMU = "qemu-system-arm"
 _COMPILER = "arm-none-eabi-gcc"
@@ -37,6 +38,8 @@ def firmware_path() -> Path:
 
 def why_missing() -> str | None:
     """What keeps the emulated board from starting, with the mend; None if nothing does."""
+    if reason := why_no_pty("the emulated board"):
+        return reason
     if not shutil.which(QEMU):
         return f"the emulated board needs {QEMU}. {_INSTALL}"
     if not firmware_path().is_file():
@@ -49,6 +52,8 @@ def install(micropython: Path | None = None, say: Callable[[str], None] = lambda
 
     `micropython` is a source folder to build from instead of Debian's; it forces a new build.
     """
+    if reason := why_no_pty("the emulated board"):
+        raise EquipmentError(reason)
     if micropython and not (micropython / "py" / "mkenv.mk").is_file():
         raise InputError(
             f"{micropython} is not MicroPython's source: it has no py/mkenv.mk. "
