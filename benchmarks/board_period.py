@@ -2,7 +2,7 @@
 
 After the handover node2 has every role and two tasks at horizon 40. QEMU counts all that the chip
 executes from one period to the next: reading, solving, writing and collecting garbage.
-It exits with 1 if the median is above 2,000,000 instructions.
+It exits with 1 if the median is above 1.89 million instructions, or the auction's above 8 million.
 """
 
 import argparse
@@ -17,7 +17,8 @@ from satloop.formation.simulation import engine_of
 from satloop.image.profiles import load_profiles
 from satloop.links.lines import Line
 
-MOST_INSTRUCTIONS = 2_000_000
+MOST_INSTRUCTIONS = 1_890_000
+MOST_IN_AUCTION = 8_000_000
 PERIOD_S = 6
 FIRST_STEADY_PERIOD = 52  # the auction is in period 50
 
@@ -124,6 +125,8 @@ def main() -> None:
     report_shortest(periods)
     if statistics.median(each.instructions for each in steady) > MOST_INSTRUCTIONS:
         raise SystemExit(f"The median is above {MOST_INSTRUCTIONS:,} instructions.")
+    if max(each.instructions for each in periods) > MOST_IN_AUCTION:
+        raise SystemExit(f"The auction's period is above {MOST_IN_AUCTION:,} instructions.")
 
 
 if __name__ == "__main__":

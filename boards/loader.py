@@ -2,14 +2,17 @@
 
 One file for each module would not fit a 64 KiB board. The pack holds the .mpy files of both
 packages, several to each deflated stream. It begins with the length of its index. That has for each
-module and folder the CRC-32 of its path, where its stream starts behind the index, where it starts
-in that stream, and the bits of the window that it needs.
+module and folder the CRC-32 of its file's name or its path, where its stream starts behind the
+index, where it starts in that stream, and the bits of the window that it needs.
+
+This module is also the package `_`, through which the firmware imports itself with short names.
 """
 
 import errno
 import gc
 import os
 import struct
+import sys
 from binascii import crc32
 
 import deflate
@@ -24,9 +27,10 @@ _HOME = __file__.rpartition("/")[0] or os.getcwd()
 
 def _find(path: str) -> "tuple[Any, int, int]":
     """The pack, open at that path's stream; the bytes to skip in that; its window's bits."""
+    key = path.rpartition("/")[2] if path.endswith(".mpy") else path
     pack = open(_HOME + "/satloop_node.pack", "rb")  # noqa: SIM115
     index = pack.read(struct.unpack("<H", pack.read(2))[0])  # not kept, as it would cost heap
-    at = index.find(struct.pack("<I", crc32(path.encode())))
+    at = index.find(struct.pack("<I", crc32(key.encode())))
     if at < 0:
         pack.close()
         raise OSError(errno.ENOENT)
@@ -58,4 +62,7 @@ class _Packs:
         return stream
 
 
-vfs.mount(_Packs(), "/_")
+__path__ = "/_"
+vfs.mount(_Packs(), __path__)
+sys.modules["_"] = sys.modules[__name__]
+__name__ = "_"  # by which `from _ import heap` names that module

@@ -84,6 +84,13 @@ class Device:
 
     def _feed(self, data: bytes) -> bytes:
         """Returns the greetings that it calls for."""
+        payload = self._deframer.only_frame(data)
+        if payload:
+            greeting = self._receive(payload)
+            return greeting and bytes(greeting)  # on a board, the next frame would overwrite it
+        return self._feed_in_pieces(data)
+
+    def _feed_in_pieces(self, data: bytes) -> bytes:
         payloads, discarded = self._deframer.feed(data)
         self.runtime.damaged += len(discarded)
         out = b""

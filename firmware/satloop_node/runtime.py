@@ -48,7 +48,9 @@ class Runtime:
         for message in inputs:
             try:
                 m.check(message, m.INPUTS)
-                if not self._serve(message, time_ms, outputs):
+                if message[0] in (m.QUERY, m.TABLES, m.PART, m.CONFIGURE, m.SOLVE):
+                    self._serve(message, time_ms, outputs)
+                else:
                     for_core.append(message)
             except ProtocolError:
                 self.rejected += 1
@@ -83,8 +85,8 @@ class Runtime:
             raise ProtocolError
         return command
 
-    def _serve(self, message: "Message", time_ms: int, outputs: "list[Message]") -> bool:
-        """Handle the messages that are not for the core. False for those that are."""
+    def _serve(self, message: "Message", time_ms: int, outputs: "list[Message]") -> None:
+        """Handle a message that is not for the core."""
         kind = message[0]
         if kind == m.QUERY:
             rejected = self.rejected + (self.core.rejected if self.core else 0)
@@ -92,7 +94,7 @@ class Runtime:
             if free:
                 gc.collect()
             outputs.append([m.COUNTERS, self.damaged, rejected, free() if free else None])
-        elif kind in (m.TABLES, m.PART, m.CONFIGURE, m.SOLVE):
+        else:
             if self.core:
                 raise ProtocolError  # it is provisioned already
             try:
@@ -102,9 +104,6 @@ class Runtime:
                 if kind != m.SOLVE:
                     outputs.append([m.REFUSED, _refusal(error)])
             heap.forget_imports(self.core is not None)
-        else:
-            return False
-        return True
 
     def _provision(self, message: "Message", time_ms: int, outputs: "list[Message]") -> None:
         if self._provisioning is None:

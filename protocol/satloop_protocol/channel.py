@@ -55,8 +55,11 @@ class Channel:
         self.session = session
         self.queue: list[list[bytes]] = []  # packets, each in pieces
         self.progress = 0  # grows with each new segment or acknowledgement
+        # What a frame first tries to carry. It leaves room for escapes, as tries are dear.
+        self.segment_bytes = min(MAX_PAYLOAD - HEADER_BYTES, max_frame_bytes * 7 // 8 - 12)
         self._max_frame_bytes = max_frame_bytes
         self._max_packet_bytes = max_packet_bytes
+        self._head = bytearray((VERSION, 0, session, 0, 0))
         self._sequence = 0
         self._sent_bytes = 0  # of queue[0], acknowledged
         self._flying_bytes = 0  # of queue[0], after those
@@ -114,26 +117,27 @@ class Channel:
         return self._frame(POLL)
 
     def _frame(self, flags: int, data: "Sequence[bytes | memoryview]" = ()) -> bytes:
-        return frame(bytes((VERSION, flags, self.session, self._sequence, self._expected)), data)
+        head = self._head
+        head[1], head[3], head[4] = flags, self._sequence, self._expected
+        return frame(head, data)  # type: ignore[arg-type]
 
     def _segment(self, flags: int) -> bytes:
-        pieces = self.queue[0]
-        start = self._sent_bytes
-        left = -start
-        for piece in pieces:
+        left = -self._sent_bytes
+        for piece in self.queue[0]:
             left += len(piece)
-        size = self._flying_bytes or min(
-            left, MAX_PAYLOAD - HEADER_BYTES, self._max_frame_bytes * 7 // 8 - 12
-        )
+        size = self._flying_bytes or min(left, self.segment_bytes)
         while True:
             self._more = MORE if size < left else 0
-            data = _cut(pieces, start, start + size) if start or self._more else pieces
-            wire = self._frame(flags | DATA | self._more, data)
+            wire = self._frame(flags | DATA | self._more, self._next_bytes(size))
             # Escapes make the length unknown until now. A repeated segment keeps its size.
             if self._flying_bytes or len(wire) <= self._max_frame_bytes:
                 self._flying_bytes = size
                 return wire
-            size = size * 3 // 4
+            size = size * self._max_frame_bytes // len(wire)
+
+    def _next_bytes(self, size: int) -> "Sequence[bytes | memoryview]":
+        start = self._sent_bytes
+        return _cut(self.queue[0], start, start + size) if start or self._more else self.queue[0]
 
     def _acknowledged(self) -> None:
         self.progress += 1

@@ -40,21 +40,22 @@ def escape_into(r0, r1, r2, r3):
 
 
 @micropython.asm_thumb
-def unescape_in_place(r0, r1):
-    # Undoes the escapes in the r1 bytes at r0, and returns how many bytes are left.
-    mov(r2, r0)
+def unescape_into(r0, r1, r2):
+    # Copies r2 bytes from r1 to r0 without their flags and escapes, and returns how many are left.
     mov(r3, r0)
-    add(r1, r0, r1)
+    add(r2, r1, r2)
     b(test)
     label(next_byte)
-    ldrb(r4, [r2, 0])
-    add(r2, 1)
+    ldrb(r4, [r1, 0])
+    add(r1, 1)
+    cmp(r4, 0x7E)
+    beq(test)
     cmp(r4, 0x7D)
     bne(put)
     cmp(r2, r1)
     beq(put)
-    ldrb(r4, [r2, 0])
-    add(r2, 1)
+    ldrb(r4, [r1, 0])
+    add(r1, 1)
     mov(r5, 0x20)
     eor(r4, r5)
     label(put)

@@ -16,7 +16,10 @@ def enclose(parts: "Sequence[bytes | memoryview]") -> bytes:
     return b"~" + body + b"~"
 
 
-def unescape(body: bytes) -> bytes:
-    for plain, escaped in reversed(_ESCAPED):
-        body = body.replace(escaped, plain)
+def unescape(wire: bytes) -> bytes:
+    """Also without the flags round it."""
+    body = bytes(wire).strip(b"~")
+    if b"}" in body:
+        for plain, escaped in reversed(_ESCAPED):
+            body = body.replace(escaped, plain)
     return body

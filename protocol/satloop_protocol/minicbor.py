@@ -120,7 +120,8 @@ def loads(data: bytes, at: int = 0) -> "Any":
                     if number > 27 or major == 7:
                         raise ValueError
                     end = at + (1 << number - 24)
-                    number = 0
+                    number = data[at]
+                    at += 1
                     while at < end:
                         number = number << 8 | data[at]
                         at += 1

@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -23,7 +24,7 @@ from satloop.image.compiler import compile_module, compiler_version, lean_source
 from satloop.image.folders import board_files, write_folder
 from satloop.image.modules import compile_user_module, module_name
 from satloop.image.profiles import BLOCK_BYTES, SMALLEST_RING_BYTES
-from satloop.image.stock import packs
+from satloop.image.stock import flat, packs
 from satloop.image.stock.shrink import Shrunk, shrink
 
 PACKAGES = ("satloop_node", "satloop_protocol")
@@ -122,17 +123,26 @@ def names_digest() -> int:
 
 
 def _compile(module: str, source: str) -> bytes:
-    return compile_module(source.encode(), Path(f"{module.strip('.').replace('.', '/')}.py"))
+    if module.endswith(".__init__"):
+        source += packs.entry_point(module.removesuffix(".__init__"))
+    return compile_module(source.encode(), Path(f"{flat.stem(module)}.py"))
 
 
 @functools.cache
 def _packed_modules() -> dict[str, bytes]:
     """All but the loader and the top packages. On a board, a package needs no empty __init__."""
     tops = (".loader", *(f"{package}.__init__" for package in PACKAGES))
-    sources = {name: text for name, text in shrunk_firmware().sources.items() if name not in tops}
+    sources = shrunk_firmware().sources
+    sources = {name: text for name, text in sources.items() if name not in tops and text.strip()}
     sources |= {f"satloop_node.mpc.{name}": text for name, text in kernel_sources().items()}
+    for stem, count in Counter(map(flat.stem, sources)).items():
+        if count > 1:
+            raise InputError(f"two modules of the firmware are called {stem}.py; rename one")
     return packs.arrange(
-        {name: _compile(name, text) for name, text in sources.items() if text.strip()}
+        {
+            name: _compile(name, flat.flatten_imports(name, text, sources))
+            for name, text in sources.items()
+        }
     )
 
 
@@ -143,7 +153,7 @@ def _firmware_files(held: tuple[str, ...]) -> dict[str, bytes]:
     greeted = f"{parts.declaration(held)}NAMES = {names_digest()}\n"
     for package, facts in zip(PACKAGES, (greeted, ""), strict=True):
         name = f"{package}.__init__"
-        files[f"{package}.mpy"] = _compile(name, sources[name] + facts + packs.entry_point(package))
+        files[f"{package}.mpy"] = _compile(name, sources[name] + facts)
     modules = {name: code for name, code in _packed_modules().items() if parts.is_held(name, held)}
     return files | {packs.PACK: packs.pack(modules)}
 

@@ -9,6 +9,7 @@ import re
 from typing import NamedTuple
 
 from satloop.image.build import names_digest, shrunk_firmware
+from satloop.image.stock.flat import stem
 
 _FRAME = re.compile(r'  File "(\w+)", line 1, in (\S+)')
 _SHORT_NAME = re.compile(r"\b_\d+\b(' object)?")
@@ -76,7 +77,7 @@ def _functions() -> dict[tuple[str, str], list[_Function]]:
                     if isinstance(node, ast.Attribute):
                         words.setdefault(node.attr, set()).add(shrunk.true_names[node])
                 function = _Function(file, shrunk.true_names.get(scope, name), words)
-                functions.setdefault((module.rpartition(".")[2], name), []).append(function)
+                functions.setdefault((stem(module), name), []).append(function)
     return functions
 
 

@@ -1,5 +1,6 @@
 """Commands to a node and its replies, as CBOR packets."""
 
+import re
 from typing import Any, NamedTuple
 
 from satloop.errors import EquipmentError
@@ -57,7 +58,7 @@ def set_up(link: Link, packet: bytes) -> bytes:
             mend = MORE_HEAP
         elif cause.endswith("is stale"):
             mend = "flash the board again with --include, or copy the module to the Pi"
-        elif "no module named 'satloop_" in cause:
+        elif re.search(r"no module named '(satloop_|_\.)", cause):
             mend = f"add that part with `satloop flash {link.target} --for SCENARIO`"
         elif "_rules.py, line" in cause:
             mend = "mend the rules module"

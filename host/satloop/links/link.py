@@ -13,7 +13,7 @@ from satloop.links.lines import Line, PortLine
 from satloop.links.tracebacks import Tracebacks
 from satloop_protocol import VERSION, ProtocolError, channel
 from satloop_protocol.codec import loads
-from satloop_protocol.framing import Deframer
+from satloop_protocol.framing import MAX_PAYLOAD, Deframer
 
 CONNECT_DEADLINE_S = 10.0
 REPLY_DEADLINE_S = 15.0
@@ -22,6 +22,7 @@ _CONNECT_INTERVAL_S = 0.25
 _HEARTBEAT_S = 0.25
 _LONGEST_POLL_INTERVAL_S = 1.0
 _POLLS_BEFORE_LOST = 7
+_FRAMING_BYTES = 11  # two flags, the header and the CRC
 _MAX_LOG_LINES = 1000
 _TEXT = re.compile(rb"[\t\r\n\x20-\x7e]{3,}")
 
@@ -119,6 +120,8 @@ class Link:
             raise type(error)(f"{self.name}: {error}") from error
         frame_bytes = self.greeting.ring_bytes - channel.RING_MARGIN_BYTES
         self._channel = channel.Channel(session, frame_bytes, channel.MAX_REPLY_BYTES)
+        # Each frame is dear to a board, and a second try at one is cheap here.
+        self._channel.segment_bytes = min(frame_bytes, MAX_PAYLOAD) - _FRAMING_BYTES
         self._awaiting_reply = False
         self._tracebacks = Tracebacks()  # one from before the session is not this run's
         self._heard_at, self._polls = time.monotonic(), 0

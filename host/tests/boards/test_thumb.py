@@ -10,6 +10,7 @@ import pytest
 
 from satloop import load_scenario
 from satloop.formation.design.provisioning import Design
+from satloop_node.formation.control.hops import OWN, hops_between
 from satloop_node.formation.law.coordinates import strain
 from satloop_node.formation.motion import within_limit
 from satloop_protocol.framing import frame
@@ -31,6 +32,7 @@ def test_frames_are_those_of_the_plain_twin(repl):
         repl.exec(f"payload = {payload!r}; wire = bytes(frame(payload[:1], [payload[1:]]))")
         assert repl.eval("wire") == wire
         assert repl.eval("Deframer().feed(wire) == ([payload], [])")
+        assert repl.eval("Deframer().feed(wire + b'text' + wire) == ([payload] * 2, [b'text'])")
         assert repl.eval("Deframer().feed(wire[:-1] + b'}~')[0]") == []
 
 
@@ -47,6 +49,20 @@ def test_motion_is_that_of_numpy_and_of_the_plain_twin(repl):
         assert verdicts[-1] == within_limit(inputs, 1.0)
     assert verdicts == [True, True, False, False, False, False]
     assert repl.eval("within_limit(b'', 1.0)")
+
+
+def test_hops_are_those_of_the_plain_twin_and_of_numpy(repl):
+    repl.exec("from satloop_node.formation.control.hops_thumb import OWN, hops_between")
+    repl.exec("from struct import pack")
+    own = [10.0, -70.0, 5.0, 0.5, 0.25, -2.0, 100.0]
+    places = np.random.default_rng(4).normal(0, 300, (20, 3)).astype("<f4")
+    places[:4] = [[10.5, -69.75, 3], [10.5, 30.25, 3], [3e4, 0, 0], [np.nan, 0, 0]]
+    ranges = np.linalg.norm(places - own[:3] - own[3:6], axis=1) / own[6]
+    wanted = np.nan_to_num(np.ceil(ranges), nan=255).clip(1, 255).tolist()
+    packed, offsets = places.tobytes(), range(0, places.nbytes, 12)
+    assert wanted[:4] == [1, 1, 255, 255]
+    assert [hops_between(struct.pack(OWN, *own), packed, at) for at in offsets] == wanted
+    assert repl.eval(f"[hops_between(pack(OWN, *{own}), {packed}, i) for i in {offsets}]") == wanted
 
 
 def document(draws, depth=0):

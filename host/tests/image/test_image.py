@@ -105,9 +105,11 @@ def test_only_a_script_with_nothing_of_the_users_is_replaceable(script, replacea
 def test_every_module_of_the_image_imports_on_the_board(flashed_board, prompt):
     names = [f"{package}.{file.stem}" for package, file in firmware_sources() if package]
     assert "satloop_node.formation.control.bidder" in names
+    for some in (names[start : start + 20] for start in range(0, len(names), 20)):
+        with prompt(flashed_board.port) as repl:  # afresh, as no heap holds them all
+            for name in some:
+                repl.exec(f"import {name.removesuffix('.__init__')}")
     with prompt(flashed_board.port) as repl:
-        for name in names:
-            repl.exec(f"import {name.removesuffix('.__init__')}")
         assert b"ImportError" in repl.exec_raw("import satloop_node.shells.pi")[1]
 
 

@@ -7,6 +7,7 @@ import pytest
 from satloop.boards.emulator import Emulator
 from satloop.image.build import names_digest, shrunk_firmware
 from satloop.image.names import readable
+from satloop.image.stock.flat import stem
 from satloop.links import greet
 from satloop.links.tracebacks import exception_in
 
@@ -44,11 +45,10 @@ def test_the_stock_image_gives_the_names_that_frozen_firmware_does(flashed_board
 def test_no_two_functions_of_a_module_share_a_short_name():
     shrunk = shrunk_firmware()
     for module, tree in shrunk.trees.items():
-        stem = module.rpartition(".")[2]
         for node in tree.body:
             for function in [*getattr(node, "body", []), node]:
                 if hasattr(function, "args"):
-                    frame = f'  File "{stem}", line 1, in {function.name}'
+                    frame = f'  File "{stem(module)}", line 1, in {function.name}'
                     told = readable(frame, "", names_digest())
                     assert f", in {shrunk.true_names[function]} (" in told
 

@@ -3,8 +3,8 @@
 A task is released only to an heir: a node with room, which its actuator has just sounded out.
 """
 
-import math
 import struct
+import sys
 
 from satloop_node.formation.control import costs
 from satloop_node.formation.motion import limit_of, reference_at, within_limit
@@ -21,6 +21,11 @@ if TYPE_CHECKING:
     from satloop_node.formation.relay import Relay
     from satloop_node.formation.settings import Settings
     from satloop_protocol.messages import Message
+
+if sys.platform == "pyboard":
+    from satloop_node.formation.control.hops_thumb import OWN, hops_between
+else:
+    from satloop_node.formation.control.hops import OWN, hops_between
 
 _MAX_BID = 1e5
 _NARROW_ANSWERS = 2  # asked more often than this, we are not being heard
@@ -243,12 +248,13 @@ class Bidder:
     def _predict_hops(self, measured: int, step: int, positions: bytes) -> list[int]:
         """Eq. 9, with a ceiling for its floor, against our own reference and present error."""
         settings = self._settings
+        moves = settings.reference[0] or any(settings.reference[2:])  # else it rests on the track
         hops = [measured]
         for offset in range(0, len(positions) if measured else 0, 12):
             step += 1
-            own = reference_at(settings, step)
-            other = struct.unpack_from("<3f", positions, offset)
-            x, y, z = [other[i] - own[i] - self.own_error[i] for i in range(3)]
-            ranges = math.sqrt(x * x + y * y + z * z) / settings.range_m
-            hops.append(max(1, math.ceil(ranges)) if ranges < 255 else 255)
+            if moves or not offset:
+                own = struct.pack(
+                    OWN, *reference_at(settings, step), *self.own_error[:3], settings.range_m
+                )
+            hops.append(hops_between(own, positions, offset))
         return hops

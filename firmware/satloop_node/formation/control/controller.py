@@ -92,10 +92,9 @@ class Controller:
             self.solve.solved = True
 
     def wake_ms(self) -> int | None:
-        solve = self.solve
-        wake_ms = solve.ready_ms if solve and solve.solved else None
+        wake_ms = self.solve.ready_ms if self.solve and self.solve.solved else None
         for task in self.tasks:
-            if solve is None:
+            if self.solve is None:
                 wake_ms = sooner(self._due_ms(task), wake_ms)
             if self._settings.beacons:
                 wake_ms = sooner(self._beacon_ms(task), wake_ms)

@@ -5,6 +5,8 @@ import struct
 import zlib
 from collections.abc import Mapping
 
+from satloop.image.stock.flat import stem
+
 LOADER = "satloop_loader"
 _ENTRY = struct.Struct("<IHHB")
 _PREFIX = "satloop_"
@@ -21,12 +23,14 @@ _ROLES = ("formation.", "radio")
 
 
 def entry_point(package: str) -> str:
-    """The lines that end a top package's __init__, and send `import` on to the pack."""
+    """The lines that end a package's __init__, and send `import` on to the pack."""
+    if "." in package:
+        return '\n__path__ = "/_"\n'
     return f'\nimport {LOADER}\n__path__ = "/_{_path_of(package)}"\n'
 
 
 def _path_of(module: str) -> str:
-    """Below the loader's mount point. Each stays in the heap, so it is a short one."""
+    """Of a package, below the loader's mount point."""
     return "/" + module.removeprefix(_PREFIX).replace(".", "/")
 
 
@@ -52,11 +56,12 @@ def pack(modules: Mapping[str, bytes]) -> bytes:
                 streams, stream = streams + _deflate(stream, window_bits), b""
             skip, stream = len(stream), stream + code
             bits = min(window_bits, max(_LEAST_WINDOW_BITS, len(stream).bit_length()))
-            path = f"{_path_of(name)}.mpy"
-            index += _ENTRY.pack(zlib.crc32(path.encode()), len(streams), skip, bits)
+            file = f"{stem(name)}.mpy"
+            index += _ENTRY.pack(zlib.crc32(file.encode()), len(streams), skip, bits)
         streams += _deflate(stream, window_bits)
     for package in sorted({name.rpartition(".")[0] for name in modules if name.count(".") > 1}):
-        index += _ENTRY.pack(zlib.crc32(_path_of(package).encode()), 0, 0, 0)
+        if f"{package}.__init__" not in modules:  # which is then a module with a `__path__`
+            index += _ENTRY.pack(zlib.crc32(_path_of(package).encode()), 0, 0, 0)
     return struct.pack("<H", len(index)) + index + streams
 
 
