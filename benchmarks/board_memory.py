@@ -57,7 +57,7 @@ class Case:
     periods: int
     realtime: float | None = None
 
-    def parts(self) -> dict[str, int]:
+    def rows(self) -> dict[str, int]:
         index = self.scenario.node_names.index(self.node)
         design = Design(self.scenario)
         return fit.heap_rows(self.scenario, design, index, self.tasks, bool(self.realtime))
@@ -65,7 +65,7 @@ class Case:
     def table_kib(self, frozen: bool) -> int:
         """The smallest heap that a run accepts."""
         table = fit.row_bytes(frozen)
-        return math.ceil(sum(table[part] * count for part, count in self.parts().items()) / USABLE)
+        return math.ceil(sum(table[row] * count for row, count in self.rows().items()) / USABLE)
 
 
 def light(
@@ -74,6 +74,7 @@ def light(
     tasks: int = 0,
     realtime: float | None = None,
     more: dict[str, Any] | None = None,
+    neighbours: int = 0,
 ) -> Case:
     """The least that those parts can be asked to do: a few periods, with no loss and no fault."""
     satellites = [
@@ -82,7 +83,7 @@ def light(
             "reference_m": [0, 20 * i, 0],
             "controller": "board" if tasks else "io0",
         }
-        for i in range(max(tasks, 1))
+        for i in range(max(tasks, 1) + neighbours)
     ]
     others = [role for role in EVERY_ROLE if role not in roles or role == "controller"]
     nodes = [{"name": "board", "satellite": "sat0", "roles": roles}] + [
@@ -100,6 +101,8 @@ def light_cases() -> list[Case]:
     """Together they must tell every row of the table from the others."""
     ladder = {"control.law": "scheduled"}
     long = {"control.max_horizon": 64}
+    safe = {"safety.keep_out_m": 5}
+    move = {"satellite": "sat0", "at_s": 6, "within_s": 3000, "reference_m": [0, 10, 0]}
     return [
         light("relay", []),
         light("sensor", ["sensor"]),
@@ -111,6 +114,11 @@ def light_cases() -> list[Case]:
         light("long reserve", EVERY_ROLE, 1, more=long | {"control.reserve": 40}),
         light("ladder", EVERY_ROLE, 1, more=ladder),
         light("filter", ["actuator"], more=ladder | {"sensor.position_noise_m": 0.1}),
+        light("burns", ["actuator"], more={"duration_s": 3600, "manoeuvre": [move]}),
+        light("herald", ["sensor"], more=safe, neighbours=1),
+        light("dodge", ["actuator"], more=safe, neighbours=1),
+        light("nozzle", ["actuator"], more=ladder | {"thruster.slew_deg_s": 10}),
+        light("thrift", EVERY_ROLE, 1, more=ladder | {"control.tolerance_m": 1}),
         light("real time", ["sensor"], realtime=30),
     ]
 
@@ -172,7 +180,7 @@ def bytes_in_use(case: Case, frozen: bool) -> float:
 def measure_table(frozen: bool) -> dict[str, int]:
     """A part takes what stays in use for it. `node` also takes the least room to work in."""
     cases = light_cases()
-    counts = np.array([list(case.parts().values()) for case in cases], float)
+    counts = np.array([list(case.rows().values()) for case in cases], float)
     if np.linalg.matrix_rank(counts) < counts.shape[1]:
         raise SystemExit("the light cases cannot tell the parts apart; add one for the new part")
     sizes = nnls(counts, [bytes_in_use(case, frozen) for case in cases])[0]
@@ -182,7 +190,7 @@ def measure_table(frozen: bool) -> dict[str, int]:
         for more in itertools.count(1)
         if any(flies(case, frozen, kib + more) for case, kib in zip(cases, held_kib, strict=True))
     )
-    table = dict(zip(cases[0].parts(), map(math.floor, sizes), strict=True))
+    table = dict(zip(cases[0].rows(), map(math.floor, sizes), strict=True))
     # One KiB less failed in every case. Another is left for a luckier layout.
     table["node"] += math.floor((room_kib - 2) * USABLE)
     return table

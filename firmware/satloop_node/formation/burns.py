@@ -1,11 +1,11 @@
 """The actuator's first stage: the ground's time-tagged burns, added to the controller's input.
 
 The reference flies the same burns, so the controller sees only a small error and need not know.
+An order in mid-run loads this module, so it imports no other that a board would load again.
 """
 
 import struct
 
-from satloop_node.formation.motion import limit_of
 from satloop_protocol import ProtocolError
 
 TYPE_CHECKING = False
@@ -85,7 +85,7 @@ class Burns:
 
 def add_burns(node: "Any") -> Burns:
     """To its actuator, and to its sensor's watch, which must know all the thrust to judge it."""
-    burns = Burns(limit_of(node.settings, node.settings.satellite))
+    burns = Burns(node.actuator.limit_mps2 if node.actuator else node.settings.max_acceleration)
     if node.actuator:
         node.actuator.burns = burns
         node.actuator.stages.insert(0, burns)

@@ -91,9 +91,8 @@ class Watch:
             if offset >= 0:
                 thrust = struct.unpack_from("<3f", applied, offset)
                 burn = self.burns.due(began) if self.burns else None
-                if (
-                    burn
-                ):  # the reference has flown it too, so neither the readings nor these show it
+                # The reference has flown it too, so neither the readings nor these show it.
+                if burn:
                     a, b, c = self._model.step(_ZERO, burn)[3:]
                     x, y, z = x + a, y + b, z + c
                     thrust = thrust[0] + burn[0], thrust[1] + burn[1], thrust[2] + burn[2]

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import json
 import math
+import re
 import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -22,7 +23,7 @@ from satloop.image import parts, startup
 from satloop.image.assembler.fpu import kernel_sources
 from satloop.image.compiler import compile_module, compiler_version, lean_source
 from satloop.image.folders import board_files, write_folder
-from satloop.image.modules import compile_user_module, module_name
+from satloop.image.modules import compile_user_module, module_name, read_module
 from satloop.image.profiles import BLOCK_BYTES, SMALLEST_RING_BYTES
 from satloop.image.stock import flat, packs
 from satloop.image.stock.shrink import Shrunk, shrink
@@ -99,7 +100,8 @@ def build_image(
         name = module_name(file, taken=[*PACKAGES, packs.LOADER, *own])
         own[name] = compile_user_module(file)
     least = parts.with_needs(required or parts.LEAST)
-    first = parts.with_needs(parts.FOR_USER_MODULES if own else ())
+    has_law = any(re.search(rb"\bLaw\b", read_module(file)) for file in include)
+    first = parts.with_needs(parts.FOR_USER_LAW if has_law else parts.FOR_USER_RULES if own else ())
     held = least if only else tuple(dict.fromkeys([*least, *first, *parts.all_parts()]))
     files = _firmware_files(parts.with_needs(held))
     files = files | {f"{name}.mpy": code for name, code in own.items()}

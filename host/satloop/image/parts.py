@@ -12,7 +12,8 @@ from satloop.image.folders import board_files
 
 EVERY_PART = "*"  # as a node that runs from the source greets
 LEAST = ("sensor", "actuator")  # without which an image that was made for no scenario is no use
-FOR_USER_MODULES = ("controller", "guard", "law", "herald", "serving")
+FOR_USER_RULES = ("guard", "rules")
+FOR_USER_LAW = ("law", "serving", "herald")
 
 
 class Part(NamedTuple):

@@ -41,6 +41,27 @@ def test_an_f401_is_a_controller_only_when_frozen(most_tasks):
     assert most_tasks(replace(F401, firmware=frozen_version())) >= 2
 
 
+def test_more_burns_than_the_heap_holds_are_refused(scenario):
+    greeting = replace(F401, parts="*", heap_bytes=60_000)
+    fit = Fit(scenario, Design(scenario), scenario.node_names.index("io3"), greeting, False)
+    fit.check_burns(24, "PORT")
+    with pytest.raises(EquipmentError, match=r"io3 would hold 900 burns.*has room for \d+; order"):
+        fit.check_burns(900, "PORT")
+
+
+def test_older_firmware_is_refused_a_setting_that_it_would_pass_over(scenario):
+    older = replace(F401, heap_bytes=80_000)
+    safe = load_scenario(scenario, {"safety.keep_out_m": 5})
+    io3 = scenario.node_names.index("io3")
+    assert Fit(scenario, Design(scenario), io3, older, False).misfit(0, "PORT") is None
+    assert "older firmware" in Fit(safe, Design(safe), io3, older, False).misfit(0, "PORT")
+
+
+def test_a_chip_that_cannot_run_the_image_is_refused_by_a_run_too(most_tasks):
+    with pytest.raises(EquipmentError, match="The STM32F7 keeps code in a cache"):
+        most_tasks(replace(F401, machine="F7DISC with STM32F746"))
+
+
 def test_a_frozen_board_is_not_told_to_freeze(most_tasks):
     with pytest.raises(EquipmentError, match="fewer roles") as refused:
         most_tasks(replace(F401, firmware=frozen_version(), heap_bytes=20_000))

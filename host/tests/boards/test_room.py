@@ -5,12 +5,9 @@ import shlex
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
 
 from satloop import Simulation, load_scenario
-from satloop.boards.emulator import Emulator
 from satloop.boards.flashing import flash
-from satloop.cli import app
 from satloop.errors import EquipmentError
 from satloop.image.parts import held_parts
 from satloop.image.profiles import profile_named, room_bytes
@@ -19,19 +16,6 @@ pytestmark = pytest.mark.board
 EXAMPLES = Path(__file__).parents[3] / "examples"
 FACTORY_FILES = {"pybcdc.inf": 2597, "README.txt": 526}
 CRASH = {"at_s": 18, "kind": "crash", "node": "ctrl3"}
-
-
-@pytest.fixture
-def black_pill():
-    with Emulator(heap_kib=83, filesystem_kib=64) as board:
-        yield board
-
-
-def command(*words):
-    """In this process, which has compiled the firmware already."""
-    done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
-    assert done.exit_code == 0, done.output
-    return done.output
 
 
 def fly(scenario, node, board, periods=4):
@@ -48,7 +32,7 @@ def files_and_room(prompt, board):
         return sizes, 512 * repl.eval("__import__('os').statvfs('/flash')[3]")
 
 
-def test_a_new_black_pill_flies_failover_and_keeps_its_files(black_pill, prompt):
+def test_a_new_black_pill_flies_failover_and_keeps_its_files(black_pill, command, prompt):
     scenario = load_scenario("failover", {"fault": [CRASH]})
     assert files_and_room(prompt, black_pill)[1] + 2 * 512 == room_bytes(None)
     assert re.search(r"left out:\n  \w+: for ", command("flash", black_pill.port))
@@ -82,7 +66,7 @@ def test_a_new_nucleo_gets_all_that_the_last_release_gave_it(board, image, promp
     ],
 )
 def test_a_missing_part_is_refused_with_a_command_that_mends_it(
-    board, tmp_path, monkeypatch, source, settings, node
+    board, command, tmp_path, monkeypatch, source, settings, node
 ):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "idle_rules.py").write_text("def bid(*_):\n    return 1.0\n")

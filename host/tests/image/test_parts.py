@@ -1,12 +1,14 @@
 """The table of parts against the firmware's source, and the choice of parts by the room."""
 
 import ast
+import fnmatch
 from importlib.util import resolve_name
 
 import pytest
 
 from satloop.errors import InputError
 from satloop.image import parts
+from satloop.image.assembler.fpu import kernel_sources
 from satloop.image.build import build_image, firmware_sources
 from satloop.image.frozen import frozen_files
 from satloop.image.profiles import profile_named, room_bytes
@@ -34,6 +36,13 @@ def test_a_part_needs_all_that_its_modules_import():
         assert [x for x in imported_at_once(module) if not parts.is_held(x, held)] == [], module
 
 
+def test_each_pattern_of_the_table_names_a_module():
+    modules = [*MODULES, *(f"satloop_node.mpc.{name}" for name in kernel_sources())]
+    names = [name.removeprefix("satloop_node.") for name in modules]
+    for part in parts.all_parts().values():
+        assert [each for each in part.modules if not fnmatch.filter(names, each)] == []
+
+
 def test_no_module_of_a_formation_is_on_every_board():
     ours = [name for name in MODULES if ".formation." in name and not name.endswith("__init__")]
     assert [name for name in ours if parts.part_of(name) is None] == []
@@ -50,11 +59,11 @@ def test_a_new_nucleo_holds_all_that_a_node_of_the_last_release_did(image):
     assert {*parts.held_parts(None), "thrift"} <= set(held)
 
 
-def test_with_a_module_of_the_users_the_parts_for_it_come_first(tmp_path):
-    (tmp_path / "my_rules.py").write_text(f"TABLE = {'x' * 1900!r}")
+def test_with_a_law_of_the_users_the_parts_for_it_come_first(tmp_path):
+    (tmp_path / "my_rules.py").write_text(f"class Law:\n    TABLE = {'x' * 1800!r}")
     image = build_image([tmp_path / "my_rules.py"])
     cut = image.cut_to_fit(lambda choice: choice.stored_bytes <= room_bytes(None))
-    assert {"rules", "law", "serving"} < set(cut.held) < set(image.held)
+    assert {"rules", "law", "serving", "herald"} < set(cut.held) < set(image.held)
     assert "my_rules.mpy" in cut.files
 
 

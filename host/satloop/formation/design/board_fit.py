@@ -5,6 +5,7 @@ flies is never refused. To add a row, count it in `heap_rows`, give it a case in
 benchmarks/board_memory.py, and run that with `--measure`.
 """
 
+import bisect
 import contextlib
 import functools
 import shlex
@@ -26,7 +27,12 @@ from satloop.links import Greeting, Link
 from satloop.links.link import MORE_HEAP
 
 TABLE = board_files() / "heap.toml"
-_BURN_BYTES = 20
+_LARGE_PARTS = ("filter", "burns", "herald", "dodge", "nozzle", "thrift")  # that have a row
+_BURN_BYTES = 21  # with its share of a block's own
+_FEW_BURNS = 24  # one block
+_SLACK_BYTES = 8192  # by which the table may lie under a need, and which many burns must leave
+# Settings that a node of an earlier release would pass over in silence.
+_NEWER_SETTINGS = {"extras", "gear_spans", "floors"}
 _MOST_TASKS = 255  # that the protocol can tell a node
 
 
@@ -92,6 +98,7 @@ def heap_rows(
     """How many of each row of the table the node holds."""
     roles, control = scenario.node[node].roles, scenario.control
     actuator, controller = "actuator" in roles, "controller" in roles
+    parts = parts_for(scenario, design, node)
     return {
         "node": 1,
         "sensor": "sensor" in roles,
@@ -102,7 +109,7 @@ def heap_rows(
         "horizon_step": controller * control.max_horizon,
         "reserve_step": (actuator + tasks) * control.reserve,
         "rung": controller * len(design.ladder),
-        "filter": (actuator or controller) and bool(design.gears_of(node)),
+        **{name: name in parts for name in _LARGE_PARTS},
         "real_time": realtime,
     }
 
@@ -124,6 +131,7 @@ class Fit:
         self._parts = parts_for(scenario, design, node)
         self._options = functools.partial(flash_options, scenario, node)
         self._greeting = greeting
+        self._boot_messages = functools.partial(design.messages, node, {})
         self._heap_bytes = greeting.heap_bytes
         self._frozen = is_frozen(greeting.firmware)
         # A profile tells what fits beside stock firmware, whose code is in the heap.
@@ -142,16 +150,26 @@ class Fit:
         """Raise EquipmentError unless the node can hold that many burns, the planned included."""
         if reason := self._why_lacking([*self._parts, "burns"], target):
             raise EquipmentError(reason)
-        room = (self._heap_bytes - self.need_bytes(self._first_tasks)) // _BURN_BYTES
+        spare_bytes = self._heap_bytes - self.need_bytes(self._first_tasks)
+        spare_bytes -= 0 if "burns" in self._parts else row_bytes(self._frozen)["burns"]
+        few = min(_FEW_BURNS, spare_bytes // _BURN_BYTES)
+        room = max(0, few, (spare_bytes - _SLACK_BYTES) // _BURN_BYTES)
         if self._heap_bytes and count > room:
             raise EquipmentError(
                 f"{self._spec.name} would hold {count} burns, and the board on {target} has room "
-                f"for {max(room, 0)}; order fewer or shorter manoeuvres"
+                f"for {room}; order fewer or shorter manoeuvres"
+                + ("" if self._frozen else f", or {MORE_HEAP}")
             )
 
     def _why_lacking(self, parts: list[str], target: str) -> str | None:
         options = functools.partial(self._options, parts)
-        return why_lacking(self._spec.name, target, self._greeting, parts, options)
+        name, greeting = self._spec.name, self._greeting
+        if greeting.parts is None and _NEWER_SETTINGS & self._boot_messages()[-1][1].keys():
+            return (
+                f"{name} has settings that the older firmware on {target} does not know; run "
+                f"`satloop flash {target} {options()}`, or install this version's wheel on the Pi"
+            )
+        return why_lacking(name, target, greeting, parts, options)
 
     def _why_too_small(self, tasks: int, target: str) -> str | None:
         name, profile = self._spec.name, self._profile
@@ -181,4 +199,5 @@ class Fit:
         if reason := self._why_lacking(self._parts, target):
             raise EquipmentError(reason)
         more = range(self._first_tasks, _MOST_TASKS)
-        return next((n for n in more if self._why_too_small(n + 1, target)), _MOST_TASKS)
+        fitting = bisect.bisect(more, False, key=lambda n: bool(self._why_too_small(n + 1, target)))
+        return self._first_tasks + fitting
