@@ -13,7 +13,6 @@ from satloop.formation.design.planning.courses import Steps
 from satloop.formation.design.planning.transfer import Transfer
 from satloop.orbits.hcw import Array
 
-SHORTFALL_PRICE = 20.0  # of a pair's shortfall in distance times n, in fuel
 _WIDTH = 10  # a slot's variables: its impulse, the size of that, and the sum of effects so far
 _LEAST_UNIT_MPS = 1e-9
 _SOLVED = (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved)
@@ -34,6 +33,7 @@ class HalfSpaces(NamedTuple):
     pairs: NDArray[np.intp]  # numbered from 0
     lacking_mps: Array
     levers: Sequence[Lever]
+    price: float  # of a shortfall, in fuel
 
 
 class _Rows:
@@ -75,7 +75,7 @@ def least_fuel(
     slots = [np.arange(a, b).reshape(-1, _WIDTH) for a, b in itertools.pairwise(ends)]
     sums = [np.einsum("kij,kj->ki", t.effects, t.impulses_mps).cumsum(axis=0) for t in transfers]
     width = int(ends[-1]) + (int(apart.pairs.max(initial=-1)) + 1 if apart else 0)
-    costs, rows = np.full(width, SHORTFALL_PRICE), _Rows()
+    costs, rows = np.full(width, apart.price if apart else 0.0), _Rows()
     for transfer, slot, so_far in zip(transfers, slots, sums, strict=True):
         costs[slot], costs[slot[:, 3]] = 0, transfer.prices
         _add_motion(rows, transfer, slot, (so_far[-1] + transfer.lacking) / unit)

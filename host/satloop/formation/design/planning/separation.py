@@ -75,7 +75,7 @@ class Survey:
             found[pair] = Coast(distance_m, float(at[index] * self._period_s), after_s, pair)
         return found
 
-    def half_spaces(self, wanted_m: dict[Pair, float]) -> HalfSpaces:
+    def half_spaces(self, wanted_m: dict[Pair, float], price: float) -> HalfSpaces:
         """To first order, what keeps each of those pairs so far apart."""
         rows, at = self._rows, self._at
         inside = self._involved(lambda each: (each.start < at) & (at < each.end))
@@ -100,7 +100,7 @@ class Survey:
             motions = hcw.free_motions(self._n, since_s)[:, :3] * np.repeat([1, self._n], 3)
             gradients = np.einsum("ki,kij->kj", away[own] * signs[own, None], motions)
             levers.append(Lever(index, own, at[own], gradients))
-        return HalfSpaces(np.array(numbers, np.intp), self._n * np.array(lacking_m), levers)
+        return HalfSpaces(np.array(numbers, np.intp), self._n * np.array(lacking_m), levers, price)
 
     def _involved(self, when: Callable[[Transfer], NDArray[np.bool_]]) -> NDArray[np.bool_]:
         rows, found = self._rows, np.zeros(len(self._rows), bool)

@@ -62,6 +62,10 @@ class Transfer:
         """A velocity v counts as the distance v / n."""
         return float(np.linalg.norm(self._miss_mps)) / self._dynamics.n
 
+    @property
+    def pulse_mps(self) -> float:
+        return self._most_mps2 * self._period_s
+
     def burns(self) -> list[Burn]:
         spans_s = self._period_s * (self.ends - self.starts)
         # As a node holds them, so that the reference flies the very same.
@@ -82,6 +86,19 @@ class Transfer:
             effects = self.effects[slots].transpose(1, 0, 2).reshape(6, -1)
             impulses_mps[slots] += np.linalg.lstsq(effects, sign * offset_mps)[0].reshape(-1, 3)
         twin.adopt(impulses_mps)
+        return twin
+
+    def with_prices(self, prices: Array) -> "Transfer":
+        """A copy that is to avoid some slots."""
+        twin = self.copy()
+        twin.prices = self.prices * prices
+        return twin
+
+    def in_pulses(self) -> "Transfer":
+        """A copy with slots of one period, so that no burn can be left half done."""
+        twin = self.copy()
+        twin.ends[:-1], twin.starts[-1] = twin.starts[:-1] + 1, twin.ends[-1] - 1
+        twin.fly()
         return twin
 
     def adopt(self, impulses_mps: Array) -> None:
