@@ -23,8 +23,9 @@ if TYPE_CHECKING:
     from satloop_node.formation.settings import Settings
     from satloop_protocol.messages import Message
 
-    # A unit vector, the least thrust along it, the neighbour, and the thrust that leads round it.
-    Rule = tuple[Vector, float, int, Vector]
+    # A unit vector and the least thrust along it. Then the neighbour, the direction from it at
+    # the pass, and the segments until then.
+    Rule = tuple[Vector, float, int, Vector, float]
 
 _WATCHED = 2.0  # times the keep-out distance
 _PROJECTIONS = 6
@@ -73,7 +74,7 @@ class Dodge:
         self._model = model
         self._tracks: dict[int, _Track] = {}  # our own too
         self._step = relay.now_ms // settings.period_ms  # the last that it was asked about
-        self._error: Vector = ZERO
+        self._error: Vector = ZERO + ZERO
         self._urge = 0.0  # grows while the way stays barred
 
     def hear(self, message: "Message") -> None:
@@ -122,7 +123,9 @@ class Dodge:
         if worst is None:
             return thrust
         held_back = min(lacking, max(0.0, -dot(worst[0], asked)))
-        safe = self._nearest(plus(asked, (0.5 + self._urge) * held_back, worst[3]), rules)
+        safe = self._nearest(
+            plus(asked, (0.5 + self._urge) * held_back, self._way_round(worst)), rules
+        )
         self._actuator.dodged_step = step
         self._relay.report([m.DODGED, step, worst[2], vector(safe)])
         return struct.pack("<3f", *safe)
@@ -170,42 +173,41 @@ class Dodge:
     def _rules_for(self, satellite: int, offset: "Vector", easing_s: float) -> "list[Rule]":
         rules, keep_out_m = [], self._keep_out_m
         clearance_m = keep_out_m * (1 + self._clearances[satellite] / 200)
-        goal = plus(offset, -1, self._error)  # our reference, from the neighbour
         for segment in range(self._segments):
             later = self._segment.step(offset, ZERO)
             chord = plus(later, -1, offset)
-            along = -dot(offset, chord) / max(dot(chord, chord), 1e-18)
-            miss = plus(offset, max(0.0, min(1.0, along)), chord)
+            along = max(0.0, min(1.0, -dot(offset, chord) / max(dot(chord, chord), 1e-18)))
+            miss = plus(offset, along, chord)
             distance_m = norm(miss)
-            # One that is nearest at an end leaves that to the segment there.
-            last = segment == self._segments - 1
-            if distance_m < _WATCHED * keep_out_m and (along < 1 or last):
-                after_s = (
-                    (segment + max(0.0, min(1.0, along))) * 3 * self._sidestep_s / self._segments
-                )
+            # One that is nearest at its end leaves that to the next.
+            if distance_m < _WATCHED * keep_out_m and (along < 1 or segment == self._segments - 1):
                 if distance_m < keep_out_m / 2:  # both must choose the same side
                     miss = plus(miss, 1, sized(_cross(_AXIS, chord), keep_out_m / 2 - distance_m))
                 away = sized(miss, 1)
-                lever = self._lever(away, after_s)
-                strength = norm(lever)
-                room_m = distance_m - clearance_m
-                least = -room_m / (easing_s if room_m > 0 else self._sidestep_s / 2) / strength
-                round_it = self._lever(self._way_round(away, goal), after_s)
-                rules.append((sized(lever, 1), least, satellite, sized(round_it, 1)))
+                lever, room_m = self._lever(away, segment + along), distance_m - clearance_m
+                least = -room_m / (easing_s if room_m > 0 else self._sidestep_s / 2) / norm(lever)
+                rules.append((sized(lever, 1), least, satellite, away, segment + along))
             offset = later
         return rules
 
-    def _way_round(self, away: "Vector", goal: "Vector") -> "Vector":
-        """Towards the side of the reference. There is no way round to one that is occupied."""
-        if dot(goal, goal) < self._keep_out_m * self._keep_out_m:
+    def _way_round(self, rule: "Rule") -> "Vector":
+        """The thrust that moves a pass towards the side of our reference, if that is free then."""
+        _, _, satellite, away, segments = rule
+        own, other = self._tracks[self._settings.satellite].state, self._tracks[satellite].state
+        goal: Vector = [own[i] - self._error[i] - other[i] for i in range(6)]
+        for _ in range(int(segments)):
+            goal = self._segment.step(goal, ZERO)
+        goal = plus(goal, segments % 1, plus(self._segment.step(goal, ZERO), -1, goal))
+        if norm(goal) < self._keep_out_m:
             return ZERO
         goal = sized(goal, 1)
-        return plus(plus(goal, -dot(goal, away), away), 0.5, _cross(away, _AXIS))
+        side = plus(plus(goal, -dot(goal, away), away), 0.5, _cross(away, _AXIS))
+        return sized(self._lever(side, segments), 1)
 
-    def _lever(self, away: "Vector", after_s: float) -> "Vector":
+    def _lever(self, away: "Vector", segments: float) -> "Vector":
         """How far a change of velocity now has moved the satellite along `away` by then."""
         n = self._settings.mean_motion
-        angle = n * max(after_s, self._sidestep_s / 4)
+        angle = n * self._sidestep_s * max(3 * segments / self._segments, 0.25)
         sin, lag = math.sin(angle) / n, 4 * math.sin(angle / 2) ** 2 / n
         x, y, z = away
         return sin * x - lag * y, lag * x + (4 * sin - 3 * angle / n) * y, sin * z
@@ -216,7 +218,7 @@ class Dodge:
         rules.sort(key=lambda rule: rule[1])  # the most pressing has the last word
         for _ in range(_PROJECTIONS):
             before = thrust
-            for direction, least, _, _ in rules:
+            for direction, least, _, _, _ in rules:
                 lacking = min(least, 2 * limit) - dot(direction, thrust)
                 if lacking > 0:
                     thrust = plus(thrust, lacking, direction)

@@ -12,7 +12,8 @@ from satloop.formation.design.tolerance import Keeping
 from satloop.formation.spec.scenario import FormationScenario
 
 _USED = 0.6  # of the tolerance, which is less than where the law turns to a quicker gain
-_DEVIATIONS = 4.0
+_DEVIATIONS = 6.0  # a gap in the samples makes an estimate worse than its gear has it
+_AHEAD_ORBITS = 2.0  # at most; further, a drift is mostly noise
 
 
 def thrift_blocks(
@@ -31,19 +32,26 @@ def thrift_blocks(
 
 
 def _row(scenario: FormationScenario, index: int, keeping: Keeping, gears: Sequence[Gear]) -> bytes:
-    """It may stray by what its gain leaves of the tolerance. Until the filter has settled, it may
-    also seem to by as much as the filter may err, so long as it is really still near."""
+    """It may stray by what its gain leaves of the tolerance. It may also seem to by as much as the
+    filter may err, so long as it is really still near."""
     n, tolerance_m = scenario.orbit.mean_motion_radps, scenario.control.tolerance_m or 0
     settling_s = next(itertools.islice(gains(scenario), keeping.rung, None)).settling_s
-    drift = 1.5 * n * settling_s  # until the law, once it acts, has stopped it
+    drift = (
+        1.5 * n * min(settling_s, _AHEAD_ORBITS * scenario.orbit.period_s)
+    )  # until it is stopped
     band_m = max(0.0, _USED * tolerance_m - keeping.error_m)
     # Of the mean height, and of the swing round it.
     parts = np.array([[4, 0, 0, 0, 2 / n, 0], [3, 0, 0, 0, 2 / n, 0], [0, 0, 0, 1 / n, 0, 0]])
     spreads = [np.diag(scenario.sensors[index].deviations) ** 2, *(gear.spread for gear in gears)]
-    strays_m = []
-    for spread in spreads[: max(0, len(gears) - 1)]:  # a gear begins as sure as the one before
+    doubts_m = []
+    for spread in spreads:  # a gear begins as sure as the one before
         height_m, swing_m, lead_m = np.sqrt((parts @ spread @ parts.T).diagonal())
-        strays_m.append(band_m + _DEVIATIONS * (drift * height_m + 2 * math.hypot(swing_m, lead_m)))
-    strays_m += [band_m] * (MAX_GEARS - len(strays_m))
-    figures = [max(band_m, _USED * tolerance_m / 2), drift, *strays_m]
+        doubts_m.append(_DEVIATIONS * (drift * height_m + 2 * math.hypot(swing_m, lead_m)))
+    settling = doubts_m[: max(0, len(gears) - 1)]
+    settled = [min(doubts_m[-1], band_m)] * (MAX_GEARS - len(settling))
+    figures = [
+        max(band_m, _USED * tolerance_m / 2),
+        drift,
+        *(band_m + x for x in settling + settled),
+    ]
     return np.array([float(f"{each:.2g}") for each in figures], "<f4").tobytes()

@@ -137,7 +137,9 @@ class Together:
         shared, transfers = draws.uniform(size=4), []
         for alone in self._alone:
             transfer = alone.in_pulses() if alone.pulse_mps > least_mps else alone
-            early, late, phase, depth = (shared if number % 2 else draws.uniform(size=4)) * (number > 1)
+            early, late, phase, depth = (shared if number % 2 else draws.uniform(size=4)) * (
+                number > 1
+            )
             shares = (transfer.starts - alone.start) / (alone.end - alone.start)
             angles = transfer.starts * self._courses.period_s * alone.n + math.tau * phase
             outside = (shares < early**2 / 3) | (shares > 1 - late**2 / 3)
@@ -184,7 +186,12 @@ class Together:
             attempt, seen = self._judge(moved)
             gain = merit - self._merit(attempt, price)
             if gain > 0:
-                best, survey, merit, caution = attempt, seen, self._merit(attempt, price), caution / 3
+                best, survey, merit, caution = (
+                    attempt,
+                    seen,
+                    self._merit(attempt, price),
+                    caution / 3,
+                )
             else:
                 caution *= 6
             slow = slow + 1 if abs(gain) < _LITTLE * merit else 0
