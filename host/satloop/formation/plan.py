@@ -11,11 +11,12 @@ from satloop.files.cells import cell
 from satloop.formation.design.planning.outlook import Outlook
 from satloop.formation.design.planning.store import legs_of
 from satloop.formation.physics.itinerary import describe_leg
+from satloop.formation.report.plan_page import write_plan_page
 from satloop.formation.spec.loading import load_formation
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.record import check_folder, make_folder
 
-BURNS = "burns.csv"
+BURNS, PAGE = "burns.csv", "plan.html"
 _COLUMNS = ("satellite", "start_s", "duration_s", "x_mps2", "y_mps2", "z_mps2")
 
 
@@ -42,6 +43,7 @@ def plan(
     if folder:
         make_folder(folder, scenario.name)
         write_atomically(folder / BURNS, _burns_csv(plans))
+        write_plan_page(folder / PAGE, scenario, plans, [each.paths() for each in outlooks])
     return plans
 
 

@@ -7,6 +7,11 @@ from satloop.record.page import Link, Section
 from satloop.record.verdict import Finding
 
 MAX_ROWS = 200
+# An older summary does not mark the violations that `strict` made of these.
+_UNMARKED_WARNINGS = (
+    "anomaly", "collision", "host-stalled", "no-neighbours", "not-converging", "overload",
+    "state-limit", "unattended",
+)  # fmt: skip
 
 
 class Expectation(NamedTuple):
@@ -31,7 +36,8 @@ def number(value: float) -> str:
 def in_a_column(values: Sequence[float | None]) -> list[str]:
     """With the same decimals, which give the largest four digits. A summary has at most six."""
     largest = max((abs(value) for value in values if value), default=1000)
-    decimals = next((n for n in range(6) if largest >= 10 ** (3 - n)), 6)
+    counts = not any(isinstance(value, float) for value in values)
+    decimals = next((n for n in range(6) if counts or largest >= 10 ** (3 - n)), 6)
     return ["-" if value is None else f"{value:,.{decimals}f}" for value in values]
 
 
@@ -62,21 +68,27 @@ def finding_sections(
 
 def closest_pair(check: str, limit_m: float, closest: Mapping[str, Any] | None) -> Expectation:
     """`closest` is a summary's `closest_approach`, or is like it."""
-    reached = ""
-    if closest:
-        reached = f"{number(closest['distance_m'])} m, by {' and '.join(closest['satellites'])}"
-    return Expectation(check, f"at least {number(limit_m)} m", reached)
+    limit = f"at least {number(limit_m)} m"
+    if not closest:
+        return Expectation(check, limit, "")
+    reached = f"{number(closest['distance_m'])} m, by {' and '.join(closest['satellites'])}"
+    return Expectation(check, limit, reached)
 
 
 def strictness(summary: Mapping[str, Any]) -> Expectation:
     """A strict run's warnings are among its violations."""
-    count = len(summary.get("violations", ()))
-    return Expectation("expect.strict", "no warning or failed check", str(count), not count)
+    checks = dict.fromkeys(
+        each["check"]
+        for each in summary.get("violations", ())
+        if each.get("strict") or each["check"] in _UNMARKED_WARNINGS
+    )
+    return Expectation("expect.strict", "no warning", ", ".join(checks) or "none", not checks)
 
 
 def expectation_section(
     expectations: Iterable[Expectation],
     violations: Sequence[Finding] | None,
+    warnings: Sequence[Finding],
     plots: Mapping[str, str],
 ) -> Section:
     """`violations` is None for a run that never came to be judged."""
@@ -85,6 +97,8 @@ def expectation_section(
         times_s = [found["time_s"] for found in violations or () if found["check"] == each.check]
         if violations is None or not each.reached:
             outcome = "not judged"
+        elif any(found["check"] == each.check for found in warnings):
+            outcome = "broken, which only warns"
         elif each.held or (each.held is None and not times_s):
             outcome = "held"
         else:

@@ -41,13 +41,17 @@ def level(name: str, value: float, span: Span, dash: str = "solid", ink: str = I
 
 
 def points(
-    name: str, places: Iterable[tuple[float, float, str]], symbol: str, ink: str = ALARM
+    name: str,
+    places: Iterable[tuple[float, float, str]],
+    symbol: str,
+    ink: str = ALARM,
+    size: int = 11,
 ) -> list[Trace]:
     """Markers, each with the text that it shows under the pointer. No trace if there are none."""
     columns = list(zip(*places, strict=True))
     if not columns:
         return []
-    marker = {"color": ink, "symbol": symbol, "size": 11, "line": {"width": 1.5, "color": ink}}
+    marker = {"color": ink, "symbol": symbol, "size": size, "line": {"width": 1.5, "color": ink}}
     told = {"hovertext": [*map(label, columns[2])], "hoverinfo": "text", "cliponaxis": False}
     where = {"x": columns[0], "y": columns[1]}
     return [{"name": name, **where, "mode": "markers", "marker": marker, **told}]
@@ -105,7 +109,7 @@ def over_time(
         "meta": {"overTime": True},
         "xaxis": {"title": {"text": "time, s"}, "range": [0, end_s]},
         "yaxis": y_axis,
-        "shapes": marks,
+        "shapes": [*marks],
         "showlegend": True,
     }
     return {"data": data, "layout": layout}

@@ -130,6 +130,13 @@ def test_an_outage_is_listed_and_drawn_with_its_length(report):
     assert not re.search("(?i)false alarm|stands down", report.page.inner_text("body"))
 
 
+def test_an_outage_of_mere_loss_begins_with_the_last_plan_and_not_when_it_is_noticed(read, fly):
+    burst = {"kind": "loss-burst", "loss": 1, "at_s": 100, "duration_s": 120}
+    report = read(fly("failover", {"fault": [burst], "duration_s": 300, "radio.loss": 0}).folder)
+    (row,) = report.rows("Outages")
+    assert (number(row["From, s"]), number(row["To, s"])) == pytest.approx((100, 226), abs=7)
+
+
 def test_no_table_of_figures_mixes_units(report):
     tables = report.page.locator("section:has(th:text-is('Satellite')) table")
     assert tables.count() >= 3

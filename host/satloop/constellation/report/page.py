@@ -51,7 +51,11 @@ def write_report(folder: Path) -> Path:
         return " ".join(told) or "No fault came before it."
 
     sections = finding_sections(violations or (), warnings_of(summary), PLOT_OF, before)
-    sections.append(expectation_section(_expectations(scenario, summary), violations, PLOT_OF))
+    sections.append(
+        expectation_section(
+            _expectations(scenario, summary), violations, warnings_of(summary), PLOT_OF
+        )
+    )
     if run.faults:
         rows = [[seconds(fault.at_s), _told(fault)] for fault in run.faults]
         sections.append(Section("Faults", table=[["Time, s", "Fault"], *rows]))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from satloop.formation.report.tables import controlled
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.record.findings import Expectation, closest_pair, number, strictness
 
@@ -18,7 +19,7 @@ _AT_MOST = {
 
 def expectations(scenario: FormationScenario, summary: Mapping[str, Any]) -> Iterator[Expectation]:
     """`summary` is empty for a run that did not finish."""
-    expect, satellites = scenario.expect, summary.get("satellites", {})
+    expect, satellites = scenario.expect, controlled(summary)
     for key, unit in {**_AT_MOST, "min_buffer": ""}.items():
         if (limit := getattr(expect, key)) is not None:
             side, worst = ("most", max) if key in _AT_MOST else ("least", min)
@@ -32,6 +33,10 @@ def expectations(scenario: FormationScenario, summary: Mapping[str, Any]) -> Ite
     if expect.separation_m is not None:
         closest = summary.get("closest_approach")
         yield closest_pair("expect.separation_m", expect.separation_m, closest)
+    if keep_out_m := scenario.safety.keep_out_m:
+        yield closest_pair("keep-out", keep_out_m, summary.get("closest_approach"))
+        if scenario.safety.passive_s:
+            yield closest_pair("passive-safety", keep_out_m, summary.get("passive_approach"))
     if expect.handovers is not None:
         reached = str(len(summary["handovers"])) if summary else ""
         yield Expectation("expect.handovers", f"exactly {expect.handovers}", reached)

@@ -1,8 +1,9 @@
-"""When things happened in a run: its faults, who flew each satellite, and its findings."""
+"""When things happened in a run: faults, manoeuvres, who flew each satellite, and findings."""
 
 import dataclasses
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from satloop.formation.harness.events import Event
 from satloop.formation.report import prose
@@ -12,6 +13,18 @@ from satloop.record.verdict import Finding
 
 _MAX_FAULTS_TOLD = 3
 _ENDS_CONTROL = ("fault", "health", "detected")
+_SILENCES = ("low-buffer", "no-beacon")
+
+
+class Move(NamedTuple):
+    """A manoeuvre, as it went."""
+
+    satellite: str
+    start_s: float
+    end_s: float
+    planned_mps: float
+    spent_mps: float | None  # None unless it arrived
+    outcome: str
 
 
 class History:
@@ -20,9 +33,10 @@ class History:
         self._period_s = run.scenario.control.period_s
         self.stretches = {
             name: self._to_the_moment(name, series.stretches)
-            for name, series in run.satellites.items()
+            for name, series in run.controlled.items()
         }
         self.faults = [(fault, self._mended_s(fault)) for fault in run.of_kind("fault")]
+        self.moves = [self._move(event) for event in run.of_kind("manoeuvre")]
         self.violations = self._findings("violation")
         self.warnings = self._findings("warning")
 
@@ -46,13 +60,30 @@ class History:
             f"{what} at {seconds(fault.time_s)} s: {prose.sentence(fault)}"
             for fault in faults[-_MAX_FAULTS_TOLD:]
         ] or ["No fault came before it."]
-        series = self._run.satellites.get(name)
+        series = self._run.controlled.get(name)
         if series and not bearing and (off_m := round(norm(series.error_m[0]), 3)):
             told.insert(0, f"{name} started {number(off_m)} m from its reference.")
         for outage in [each for each in self.outages(name) if each.start_s <= time_s][-1:]:
             span = f"from {seconds(outage.start_s)} to {seconds(outage.end_s)} s"
             told.append(f"{name} had no controller {span}.")
+        for move in self.moves:
+            if name in ("", move.satellite) and move.start_s <= time_s <= move.end_s:
+                since = seconds(move.start_s)
+                told.append(f"{move.satellite} had been in a manoeuvre since {since} s.")
         return " ".join(told)
+
+    def _move(self, start: Event) -> Move:
+        name, events = start.satellite or "", self._run.events
+        end_s, spent_mps, outcome = self._run.end_s, None, "still under way"
+        for event in (each for each in events[events.index(start) :] if each.satellite == name):
+            if event.kind == "arrived":
+                spent_mps = event.details["spent_mps"] - start.details["spent_mps"]
+                end_s, outcome = event.time_s, "arrived"
+                break
+            if (event.kind, event.details.get("kind")) == ("fault", "retarget"):
+                end_s, outcome = event.time_s, "cancelled by a retarget"
+                break
+        return Move(name, start.time_s, end_s, start.details["delta_v_mps"], spent_mps, outcome)
 
     def _bears_on(self, fault: Event, finding: Finding) -> bool:
         name = finding.get("satellite") or ""
@@ -98,13 +129,22 @@ class History:
             if now.controller:
                 taken_s = max(_times(resumed, earliest_s, latest_s), default=taken_s)
             if was.controller:
-                lost_s = min(_times(ends, earliest_s, latest_s), default=lost_s)
+                lost_s = self._lost_s(ends, was, earliest_s, latest_s) or lost_s
+                lost_s = max(lost_s, stretches[-1].start_s)
             if was.controller and now.controller and lost_s < taken_s:
                 stretches[-1].end_s = lost_s
                 stretches.append(Stretch(None, lost_s, taken_s))
             stretches[-1].end_s = change_s = taken_s if now.controller else lost_s
             stretches.append(dataclasses.replace(now, start_s=change_s))
         return stretches
+
+    def _lost_s(self, ends: Sequence[Event], was: Stretch, from_s: float, to_s: float) -> float:
+        """Mere loss on the radio is noticed long after the last plan came. 0 if nothing tells."""
+        first = next((event for event in ends if from_s <= event.time_s <= to_s), None)
+        if first and first.details.get("reason") in _SILENCES:
+            around_s = was.refilled_s - self._period_s, was.refilled_s + self._period_s
+            return min(_times(ends, *around_s), default=was.refilled_s)
+        return first.time_s if first else 0
 
 
 def _times(events: Sequence[Event], from_s: float, to_s: float) -> list[float]:

@@ -7,9 +7,10 @@ from pathlib import Path
 from satloop.errors import InputError
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.recording import SATELLITES
-from satloop.formation.report import paths, prose, tables
+from satloop.formation.report import figures, paths, prose, tables, timelines
+from satloop.formation.report.canvas import Canvas
 from satloop.formation.report.expectations import expectations
-from satloop.formation.report.figures import PLOT_OF, Figures
+from satloop.formation.report.figures import PLOT_OF
 from satloop.formation.report.history import History
 from satloop.formation.report.series import MAX_POINTS, RunSeries
 from satloop.formation.spec.loading import stored_formation
@@ -19,6 +20,7 @@ from satloop.record.findings import (
     MAX_ROWS,
     expectation_section,
     finding_sections,
+    in_a_column,
     seconds,
     with_first_failure,
 )
@@ -39,18 +41,21 @@ def write_report(folder: Path) -> Path:
     sections = [
         Section(text=_setting(record, scenario)),
         *finding_sections(history.violations, history.warnings, PLOT_OF, history.before),
-        expectation_section(expectations(scenario, summary), judged, PLOT_OF),
+        expectation_section(expectations(scenario, summary), judged, history.warnings, PLOT_OF),
         *_faults(history),
         *_outages(run, history),
+        *_manoeuvres(history),
+        *_dodges(run),
     ]
     if summary:
         sections.append(Section("Satellites", table=tables.satellite_table(summary)))
         sections.append(Section(table=tables.mission_table(summary)))
-        sections.append(Section(text=prose.closest_approach(summary)))
-    if run.satellites:
-        figures = Figures(run, history)
-        sections += [*figures.sections(), *paths.sections(run), *figures.by_axis()]
-        sections += figures.signals()
+        sections.append(Section(table=tables.fuel_table(summary)))
+        sections += [Section(text=remark) for remark in prose.remarks(summary)]
+    if run.controlled:
+        canvas = Canvas(run, history)
+        sections += [*timelines.sections(canvas), *figures.sections(canvas), *paths.sections(run)]
+        sections += [*figures.by_axis(canvas), *figures.signals(canvas)]
     sections += [*_handovers(run), *_story(run, history)]
     path = record.path.with_name(REPORT)
     write_page(path, f"satloop: {scenario.name}", bool(summary.get("passed")), verdict, sections)
@@ -115,6 +120,27 @@ def _outages(run: RunSeries, history: History) -> Iterator[Section]:
             "Then flown by",
         ]
         yield Section("Outages", text, [header, *rows])
+
+
+def _manoeuvres(history: History) -> Iterator[Section]:
+    moves = history.moves
+    fuel = in_a_column([each for move in moves for each in (move.planned_mps, move.spent_mps)])
+    rows = [
+        [move.satellite, seconds(move.start_s), seconds(move.end_s), planned, spent, move.outcome]
+        for move, planned, spent in zip(moves, fuel[::2], fuel[1::2], strict=True)
+    ]
+    if rows:
+        text = "What was spent includes the feedback that kept the satellite on the planned path."
+        header = ["Satellite", "From, s", "To, s", "Planned, m/s", "Spent, m/s", "Outcome"]
+        yield Section("Manoeuvres", text, [header, *rows])
+
+
+def _dodges(run: RunSeries) -> Iterator[Section]:
+    dodges = run.of_kind("dodged")
+    rows = [[seconds(e.time_s), e.satellite, e.details["neighbour"]] for e in dodges[:MAX_ROWS]]
+    if rows:
+        text = "When an actuator began to change its thrust, to keep out of a neighbour's way."
+        yield Section("Dodges", text, [["Time, s", "Satellite", "Neighbour"], *rows])
 
 
 def _handovers(run: RunSeries) -> Iterator[Section]:

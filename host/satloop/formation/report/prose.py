@@ -5,7 +5,13 @@ from typing import Any
 
 from satloop.formation.harness.events import Event
 from satloop.formation.spec.faults import Fault
-from satloop.record.verdict import describe_approach, last_line
+from satloop.record.findings import number
+from satloop.record.verdict import describe_approach, describe_coast, last_line
+
+COMMANDED = (
+    "The fuel and the thrust are those that were asked of your own truth, "
+    "which does not say what really acted."
+)
 
 _ANOMALIES = {
     "sensor": "{node} finds {satellite}'s sensor stuck.",
@@ -57,6 +63,17 @@ def sentence(event: Event) -> str | None:
             return f"{node} now flies {satellite}, {took_s:.1f} s after detection."
         case "stood-down":
             return f"{node} stands down from {satellite}."
+        case "ordered":
+            return f"A manoeuvre is sent up to {satellite}, to begin at {details['at_s']:,.0f} s."
+        case "manoeuvre":
+            return (
+                f"{satellite} begins a manoeuvre to {_aim(details)}: "
+                f"{number(details['delta_v_mps'])} m/s within {details['within_s']:,.0f} s."
+            )
+        case "arrived":
+            return f"{satellite}'s manoeuvre is over, and its new reference holds."
+        case "dodged":
+            return f"{satellite} dodges {details['neighbour']}."
         case "violation":
             return f"Check {details['check']} fails: {details['message']}."
         case "warning":
@@ -66,16 +83,29 @@ def sentence(event: Event) -> str | None:
     return None
 
 
+def _aim(keys: Mapping[str, Any]) -> str:
+    numbers = ", ".join(f"{each:g}" for each in keys.get("roe_m") or keys["reference_m"])
+    what = "the elements " if keys.get("roe_m") else "a hover at " if keys.get("held") else ""
+    return f"{what}[{numbers}] m"
+
+
 def _outage(details: Mapping[str, Any]) -> str:
     """An older record has no such figure."""
     length_s = details.get("outage_s")
     return "" if length_s is None else f" after an outage of {length_s:,.0f} s between plans"
 
 
-def closest_approach(summary: Mapping[str, Any]) -> str:
-    """Empty for a lone satellite, and for a summary of the first release."""
-    closest = summary.get("closest_approach")
-    return f"Closest approach: {describe_approach(closest)}." if closest else ""
+def remarks(summary: Mapping[str, Any]) -> list[str]:
+    """What a summary has to say besides its tables."""
+    told = []
+    if closest := summary.get("closest_approach"):
+        told.append(f"Closest approach: {describe_approach(closest)}.")
+    passive = summary.get("passive_approach")
+    if passive and passive["after_s"]:  # else it is the closest approach itself
+        told.append(f"Passive approach: {describe_coast(passive)}.")
+    if summary.get("fuel") == "commanded":
+        told.append(COMMANDED)
+    return told
 
 
 def verdict(summary: Mapping[str, Any]) -> str:

@@ -20,29 +20,49 @@ _MISSION = {
     "peak_error_m": "Peak error, m",
     "peak_speed_mps": "Peak speed, m/s",
     "delta_v_per_orbit_mps": "Delta-v an orbit, m/s",
+    "propellant_kg": "Propellant, kg",
 }
+_FUEL = {"planned_delta_v_mps": "Planned, m/s", "delta_v_mps": "Spent, m/s"}
 
 
 def satellite_table(summary: Mapping[str, Any]) -> Table:
     satellites = summary["satellites"]
-    controllers = ["Controller", *(each["controller"] or "none" for each in satellites.values())]
-    return _by_satellite(satellites, _OUTCOME, controllers)
+    flown_by = (
+        "passive" if each.get("passive") else each["controller"] or "none"
+        for each in satellites.values()
+    )
+    return _by_satellite(satellites, _OUTCOME, ["Controller", *flown_by])
 
 
 def mission_table(summary: Mapping[str, Any]) -> Table:
     """Empty for a summary of the first release."""
-    satellites = {name: s for name, s in summary["satellites"].items() if "peak_error_m" in s}
+    satellites = {
+        name: each for name, each in controlled(summary).items() if "peak_error_m" in each
+    }
     return _by_satellite(satellites, _MISSION) if satellites else []
+
+
+def fuel_table(summary: Mapping[str, Any]) -> Table:
+    """Empty unless some burns were planned."""
+    satellites = controlled(summary)
+    planned = any(each.get("planned_delta_v_mps") for each in satellites.values())
+    return _by_satellite(satellites, _FUEL) if planned else []
+
+
+def controlled(summary: Mapping[str, Any]) -> dict[str, Any]:
+    satellites = summary.get("satellites", {})
+    return {name: each for name, each in satellites.items() if not each.get("passive")}
 
 
 def _by_satellite(
     satellites: Mapping[str, Mapping[str, Any]], headings: Mapping[str, str], *first: list[str]
 ) -> Table:
+    """A passive satellite has no figures, and an older summary lacks some columns."""
     columns = [["Satellite", *satellites], *first]
     for key, heading in headings.items():
-        values = [each[key] for each in satellites.values()]
-        counts = all(type(value) is int for value in values)
-        columns.append([heading, *(map(str, values) if counts else in_a_column(values))])
+        values = [None if each.get("passive") else each.get(key) for each in satellites.values()]
+        if any(value is not None for value in values):
+            columns.append([heading, *in_a_column(values)])
     return [list(row) for row in zip(*columns, strict=True)]
 
 

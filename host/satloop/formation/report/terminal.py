@@ -15,6 +15,9 @@ _STYLES = {
     "fault": "yellow",
     "violation": "bold red",
     "resumed": "green",
+    "manoeuvre": "cyan",
+    "arrived": "cyan",
+    "dodged": "magenta",
     "log": "dim",
 }
 
@@ -30,6 +33,8 @@ def narrate(console: Console, event: Event) -> None:
 def show_summary(console: Console, summary: Mapping[str, Any]) -> None:
     console.print(table(tables.satellite_table(summary)))
     console.print()
-    if closest := prose.closest_approach(summary):
-        console.print(closest)
+    if fuel := tables.fuel_table(summary):
+        console.print(table(fuel), "")
+    for remark in prose.remarks(summary):
+        console.print(remark)
     show_verdict(console, summary, prose.verdict(summary))

@@ -41,8 +41,9 @@ function draw(plot) {
     height: Math.min(layout.height ?? 300, layout.meta?.rows ? Infinity : width) + legendPx,
     margin,
     // Groups flow like words. Else every entry would be as wide as the widest.
-    legend: { orientation: "h", traceorder: "grouped", tracegroupgap: 0, x: 0, xref: "container",
-              y: 0, yref: "container", yanchor: "bottom", maxheight: 2 * legendPx + 40 },
+    legend: { ...layout.legend, orientation: "h", traceorder: "grouped", tracegroupgap: 0,
+              x: 0, xref: "container", y: 0, yref: "container", yanchor: "bottom",
+              maxheight: 2 * legendPx + 40 },
     // Where a drag zooms, a swipe cannot scroll. The buttons above a plot still zoom it.
     dragmode: narrow || touchScreen.matches ? false : "zoom",
     uirevision: "kept",
