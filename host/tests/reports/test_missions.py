@@ -140,7 +140,7 @@ def test_the_page_of_a_plan_has_its_paths_its_burns_and_fuel_against_time(missio
     report = read(tmp_path / "plan" / "plan.html")
     fuel_mps = [float(row["Delta-v, m/s"]) for row in report.rows("Manoeuvres")]
     assert fuel_mps == pytest.approx([first["delta_v_mps"], second["delta_v_mps"]], abs=1e-5)
-    assert report.legend("Paths") == [name, "target, passive", "burn"]
+    assert report.legend("Paths") == [name, "target, passive", "burn", "keep-out"]
     along_m = report.traces("Paths")["&lt;i&gt;a"]["x"]
     ends_m = along_m[0], along_m[along_m.index(None) - 1], along_m[-1]
     assert ends_m == pytest.approx((1000, 500, 450), abs=0.1)
@@ -191,6 +191,9 @@ def test_the_separation_is_drawn_flown_and_passive_against_the_keep_out(approach
     outcomes = {row["Check"]: row["Outcome"][:4] for row in approach_report.rows("Expectations")}
     held = dict.fromkeys(("expect.min_buffer", "expect.strict", "keep-out"), "held")
     assert outcomes == held | {"passive-safety": "fail"}
+    (seen,) = (row["What was seen"] for row in approach_report.rows("Failed checks"))
+    assert "target and a pass" in seen
+    assert "Fault at 60.0 s: a gets a new reference" in seen, "it befell the second of the pair"
     assert (
         f"Passive approach: if all thrust is lost at {passive['time_s']:,.0f} s"
         in in_the_terminal(approach)
@@ -198,8 +201,9 @@ def test_the_separation_is_drawn_flown_and_passive_against_the_keep_out(approach
 
 
 def test_the_radial_normal_plane_is_seen_from_the_target(approach, approach_report):
-    traces = approach_report.traces("Radial-normal plane")
-    assert np.hypot(traces["keep-out"]["x"], traces["keep-out"]["y"]) == pytest.approx(20, 1e-3)
+    for title in ("Paths", "Radial-normal plane"):
+        traces = approach_report.traces(title)
+        assert np.hypot(traces["keep-out"]["x"], traces["keep-out"]["y"]) == pytest.approx(20, 1e-3)
     radial_m = [each["position_m"][0] for each in samples(approach, "a")]
     assert traces["a"]["y"] == pytest.approx(radial_m, abs=1e-3)
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 from satloop.formation.harness.events import Event
@@ -14,6 +14,7 @@ from satloop.record.verdict import Finding
 _MAX_FAULTS_TOLD = 3
 _ENDS_CONTROL = ("fault", "health", "detected")
 _SILENCES = ("low-buffer", "no-beacon")
+_PASS = " pass within "  # as `describe_approach` has it
 
 
 class Move(NamedTuple):
@@ -52,25 +53,37 @@ class History:
 
     def before(self, finding: Finding) -> str:
         """What led up to a finding. It is for the reader to say whether that was its cause."""
-        time_s, name = finding["time_s"], finding.get("satellite") or ""
+        time_s, names = finding["time_s"], self._satellites_of(finding)
         earlier = [fault for fault, _ in self.faults if fault.time_s <= time_s + 1e-3]
-        bearing = [fault for fault in earlier if not name or self._bears_on(fault, finding)]
+        bearing = [
+            fault
+            for fault in earlier
+            if not names or any(self._bears_on(fault, name, finding) for name in names)
+        ]
         what, faults = ("Fault", bearing) if bearing else ("Fault elsewhere", earlier[-1:])
         told = [
             f"{what} at {seconds(fault.time_s)} s: {prose.sentence(fault)}"
             for fault in faults[-_MAX_FAULTS_TOLD:]
         ] or ["No fault came before it."]
-        series = self._run.controlled.get(name)
-        if series and not bearing and (off_m := round(norm(series.error_m[0]), 3)):
-            told.insert(0, f"{name} started {number(off_m)} m from its reference.")
-        for outage in [each for each in self.outages(name) if each.start_s <= time_s][-1:]:
-            span = f"from {seconds(outage.start_s)} to {seconds(outage.end_s)} s"
-            told.append(f"{name} had no controller {span}.")
-        for move in self.moves:
-            if name in ("", move.satellite) and move.start_s <= time_s <= move.end_s:
-                since = seconds(move.start_s)
-                told.append(f"{move.satellite} had been in a manoeuvre since {since} s.")
+        for name in (name for name in names if name in self._run.controlled):
+            if not bearing and (off_m := round(norm(self._run.controlled[name].error_m[0]), 3)):
+                told.append(f"{name} started {number(off_m)} m from its reference.")
+            for outage in [each for each in self.outages(name) if each.start_s <= time_s][-1:]:
+                span = f"from {seconds(outage.start_s)} to {seconds(outage.end_s)} s"
+                told.append(f"{name} had no controller {span}.")
+            for move in self.moves:
+                if move.satellite == name and move.start_s <= time_s <= move.end_s:
+                    told.append(f"{name} had been in a manoeuvre since {seconds(move.start_s)} s.")
         return " ".join(told)
+
+    def _satellites_of(self, finding: Finding) -> list[str]:
+        """A finding on a close pair has a key for at most the first. Its message names both."""
+        names = self._run.scenario.satellite_names
+        if _PASS in finding["message"]:
+            for one, other in permutations(names, 2):
+                if f" {one} and {other}{_PASS}" in f" {finding['message']}":
+                    return [one, other]
+        return [finding["satellite"]] if finding.get("satellite") else []
 
     def _move(self, start: Event) -> Move:
         name, events = start.satellite or "", self._run.events
@@ -85,8 +98,7 @@ class History:
                 break
         return Move(name, start.time_s, end_s, start.details["delta_v_mps"], spent_mps, outcome)
 
-    def _bears_on(self, fault: Event, finding: Finding) -> bool:
-        name = finding.get("satellite") or ""
+    def _bears_on(self, fault: Event, name: str, finding: Finding) -> bool:
         nodes = {node.name for node in self._run.scenario.node if node.satellite == name}
         nodes |= {each.controller or "" for each in self.stretches.get(name, ())}
         if fault.node:

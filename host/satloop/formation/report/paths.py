@@ -19,6 +19,9 @@ from satloop.record.plots import Figure, Trace
 
 RADIAL, ALONG, NORMAL = range(3)
 Mark = tuple[Sequence[float], str]  # a position, and what happened there
+Positions = Mapping[str, Sequence[Sequence[float]]]  # by satellite
+
+_STILL = 0.1  # of the keep-out distance
 
 
 def sections(run: RunSeries) -> Iterator[Section]:
@@ -52,16 +55,27 @@ def _paths(run: RunSeries, up: int) -> Figure:
             if event.satellite == name
         ]
     data += marks("burn", burns, BURN, ALONG, up) + marks("dodge", dodges, DODGE, ALONG, up)
-    return along_the_track(data, up)
+    positions_m = {name: series.position_m for name, series in run.satellites.items()}
+    return along_the_track(run.scenario, positions_m, data, up)
 
 
-def along_the_track(data: Sequence[Trace], up: int) -> Figure:
-    return to_scale(data, f"{AXES[ALONG]}, m", f"{AXES[up]}, m")
+def along_the_track(
+    scenario: FormationScenario, positions_m: Positions, data: Sequence[Trace], up: int
+) -> Figure:
+    """With the keep-out distance round each passive satellite that stays in its place."""
+    radius_m, circles = scenario.safety.keep_out_m, list[Trace]()
+    for satellite in scenario.satellite:
+        if radius_m and not satellite.controller and (points := positions_m.get(satellite.name)):
+            centre_m = np.nanmean(points, axis=0)
+            if np.nanmax(np.abs(points - centre_m)) < _STILL * radius_m:
+                circle = _circle(radius_m, centre_m[ALONG], centre_m[up])
+                circles.append(circle | {"showlegend": not circles})
+    return to_scale([*data, *circles], f"{AXES[ALONG]}, m", f"{AXES[up]}, m")
 
 
 def across_the_track(
     scenario: FormationScenario,
-    positions_m: Mapping[str, Sequence[Sequence[float]]],
+    positions_m: Positions,
     closest: Mapping[str, Any] | None,
 ) -> Iterator[Section]:
     """Seen from one of the pair that is `closest`, a passive one by choice."""
@@ -71,7 +85,7 @@ def across_the_track(
     names = closest["satellites"] if closest else list(positions_m)
     centre = min(names, key=lambda name: index_of(name) in scenario.controlled)
     count = min(map(len, positions_m.values()))  # a killed run may have more of some
-    data = [_circle(scenario.safety.keep_out_m)]
+    data = [_circle(scenario.safety.keep_out_m, 0, 0)]
     for name, points in positions_m.items():
         if name != centre:
             apart_m = np.subtract(points[:count], positions_m[centre][:count])
@@ -115,11 +129,19 @@ def marks(name: str, found: Sequence[Mark], symbol: str, across: int, up: int) -
     return plots.points(name, places, symbol, INK, size=8)
 
 
-def _circle(radius_m: float) -> Trace:
+def _circle(radius_m: float, across_m: float, up_m: float) -> Trace:
     angles = np.linspace(0, 2 * np.pi, 91)
-    x, y = (plots.rounded(radius_m * wave(angles)) for wave in (np.cos, np.sin))
+    x = (across_m + radius_m * np.cos(angles)).round(3).tolist()
+    y = (up_m + radius_m * np.sin(angles)).round(3).tolist()
     line = {"color": ALARM, "width": 1.3}
-    return {"name": "keep-out", "x": x, "y": y, "mode": "lines", "line": line}
+    return {
+        "name": "keep-out",
+        "legendgroup": "keep-out",
+        "x": x,
+        "y": y,
+        "mode": "lines",
+        "line": line,
+    }
 
 
 def path(

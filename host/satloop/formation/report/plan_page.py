@@ -70,7 +70,7 @@ def _paths(
         for index, points in enumerate(positions_m.values()):
             data += paths.path(scenario, index, points, [], paths.ALONG, up)
         data += paths.marks("burn", burns, BURN, paths.ALONG, up)
-        yield Section(*heading, figure=paths.along_the_track(data, up))
+        yield Section(*heading, figure=paths.along_the_track(scenario, positions_m, data, up))
     approaches = [plan["passive_approach"] or plan["closest_approach"] for plan in plans]
     closest = min(filter(None, approaches), key=lambda each: each["distance_m"], default=None)
     yield from paths.across_the_track(scenario, positions_m, closest)
