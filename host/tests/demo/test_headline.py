@@ -43,6 +43,13 @@ def test_a_dead_thruster_from_a_file_outranks_a_rescue_until_it_is_mended(stage)
     assert said(demo)[1].endswith("ctrl3 is down.")
 
 
+def test_an_empty_tank_stays_an_alarm(stage):
+    demo = stage(settings={"spacecraft.propellant_kg": 1e-5, "orbit.model": "hcw"})
+    demo.fly(600)
+    assert said(demo)[0] == "alarm"
+    assert said(demo)[1].startswith("sat3's tank is empty")
+
+
 def test_a_centimetre_between_two_satellites_is_the_first_alarm(stage):
     demo = stage(settings={"satellite.sat3.offset_m": [0, 0, 0]})
     demo.do("kill", "node1")

@@ -53,6 +53,7 @@ class Scene:
         self._samples: dict[str, Mapping[str, Any]] = {}
         self._receding: dict[str, bool] = {}
         self._dodges: dict[str, tuple[str, float]] = {}  # whom, and how near that has come
+        self._emptied: set[str | None] = set()  # satellites with no propellant left
         self._supplied: set[str] = set()  # satellites that have had a plan
         self._broken: dict[str, str] = {}
         self._warnings: dict[str, str] = {}  # the first of each check
@@ -75,6 +76,8 @@ class Scene:
             self._broken.setdefault(details["check"], details["message"])
         elif event.kind == "warning":
             self._warnings.setdefault(details["check"], details["message"])
+        if details.get("check") == "propellant":
+            self._emptied.add(event.satellite)
         self.network.hear(event)
         self.auctions.hear(event)
         self._news.hear(event, self.auctions.controllers)
@@ -205,6 +208,7 @@ class Scene:
             "controller": self.auctions.controllers.get(name),
             "buffer": sample["buffer"],
             "starved": name in self._supplied and not sample["buffer"],
+            "emptied": name in self._emptied,
             "receding": self._receding.get(name, False),
             "faults": [fault.kind for fault in self.network.faults if fault.satellite == name],
             "delta_v_mps": round(sample["delta_v_mps"], 4),

@@ -55,7 +55,9 @@ class Headline:
                 wrong = misled and fault.node == controller and fault.definition.misleads_periods
                 if fault.satellite == name or (wrong and each["state"] == "flown"):
                     yield f"{dated(fault)} {_whereabouts(each)}"
-            if trouble := network.halted(actuator):
+            if each["emptied"]:
+                yield f"{name}'s tank is empty, so it drifts. {_whereabouts(each)}"
+            elif trouble := network.halted(actuator):
                 yield f"{trouble}, so nothing fires {name}'s thrusters. {_whereabouts(each)}"
             elif each["state"] == "flown" and (trouble := network.obstacle(sensor, controller)):
                 yield f"{trouble}, so {name}'s plans rest on old readings. {_whereabouts(each)}"
