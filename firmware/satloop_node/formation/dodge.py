@@ -106,12 +106,12 @@ class Dodge:
         return state if self._step > self._actuator.dodged_step + _CALM_PERIODS else None
 
     def apply(self, step: int, thrust: bytes) -> bytes:
-        self._step = step
         for satellite, track in list(self._tracks.items()):
             if step - track.heard_step > self._memory_periods:
                 del self._tracks[satellite]
             else:
                 self._carry(satellite, track, step)
+        self._step = step
         rules = self._rules(step)
         asked = struct.unpack("<3f", thrust)
         worst, lacking = None, 1e-4 * self._actuator.limit_mps2
@@ -131,9 +131,9 @@ class Dodge:
         return struct.pack("<3f", *safe)
 
     def _carry(self, satellite: int, track: _Track, step: int) -> None:
-        own = satellite == self._settings.satellite
-        thrust = struct.unpack("<3f", self._actuator.fired) if own else ZERO
         while track.step < step:
+            fired = satellite == self._settings.satellite and track.step <= self._step
+            thrust = struct.unpack("<3f", self._actuator.fired) if fired else ZERO
             track.state = self._model.step(track.state, thrust)
             track.step += 1
 
@@ -201,8 +201,9 @@ class Dodge:
         if norm(goal) < self._keep_out_m:
             return ZERO
         goal = sized(goal, 1)
-        side = plus(plus(goal, -dot(goal, away), away), 0.5, _cross(away, _AXIS))
-        return sized(self._lever(side, segments), 1)
+        facing = dot(goal, away)  # -1 if it lies straight behind the neighbour
+        side = plus(plus(goal, -facing, away), max(0.0, 0.5 - facing) / 3, _cross(away, _AXIS))
+        return sized(self._lever(side, segments), min(1.0, 1 - facing))
 
     def _lever(self, away: "Vector", segments: float) -> "Vector":
         """How far a change of velocity now has moved the satellite along `away` by then."""

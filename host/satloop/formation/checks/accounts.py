@@ -25,6 +25,7 @@ from satloop_protocol.messages import WRONG_PLANS
 
 _ROUNDING = 2e-5  # of the thrust limit, in float32
 _LAG_STEPS = 3  # in real time, for which an actuator may not have the host's newest word
+_STEADY = 0.7  # the cosine of the angle within which a debt keeps its direction
 _NO_INPUT = bytes(12)
 
 
@@ -70,12 +71,13 @@ class _Pulses(_Account):
 
 class _Nozzle(_Account):
     """It says what it owes. That must follow from what it was asked for and has fired, it may
-    fire only to pay, and it may not sit on a full debt."""
+    fire only to pay, and it may not sit on a debt that it has had the time to point at."""
 
     def __init__(self, limit_mps2: float, least_mps2: float, turn_periods: int) -> None:
         super().__init__(limit_mps2, least_mps2)
         self.reported: Array | None = None
         self.idle_periods = 0
+        self._idle_debt = self.owed  # when those began
         self._turn_periods = turn_periods
 
     def settles(self, asked: Sequence[Array], fired: Array) -> bool:
@@ -87,8 +89,12 @@ class _Nozzle(_Account):
         if reported is None:
             return False
         self.owed, self.reported = reported, None
-        overdue = math.hypot(*reported) > 0.9 * most and not fired.any()
-        self.idle_periods = self.idle_periods + 1 if overdue else 0
+        size, first = math.hypot(*reported), self._idle_debt
+        steady = reported @ first > _STEADY * size * math.hypot(*first)
+        if steady and size > 1.02 * self.least_mps2 + 1e-12 and not fired.any():
+            self.idle_periods += 1
+        else:
+            self.idle_periods, self._idle_debt = 0, reported
         rounding = _ROUNDING * (self.limit_mps2 + max(map(np.linalg.norm, (before, reported))))
         for left in (before + each - fired for each in asked):
             pays = fired @ left >= -rounding * math.hypot(*fired)
@@ -116,7 +122,7 @@ class PlannedInputs(Check):
         self._accounts = {loop.index: self._open(loop) for loop in self.ledger.loops}
         self._deposed: dict[int, set[int]] = {each: set() for each in self._accounts}
         self._dodges: dict[int, Dodged] = {}
-        self._threats = Threats(run)
+        self._threats, self._dodging = Threats(run), bool(run.scenario.safety.keep_out_m)
         run.events.listeners.append(self._forget_at_crash)
 
     def handlers(self) -> dict[type, Handler]:
@@ -164,6 +170,10 @@ class PlannedInputs(Check):
             if isinstance(account, _Nozzle):
                 asked += self._excuses(loop, account, thrust.step)
             sound = account.settles(asked, np.array(floats(thrust.acceleration)))
+        if self._dodging:
+            self._threats.note_thrust(
+                loop.index, thrust.step, np.array(floats(thrust.acceleration))
+            )
         if not sound:
             seen = f"applied an input that is not its plan's at step {thrust.step}"
             self.blame_actuator(loop, seen)

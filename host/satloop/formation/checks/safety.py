@@ -16,6 +16,13 @@ class _Safety(Check):
         tell = verdict.warn if self.run.scenario.expect.safe is False else verdict.violate
         tell(name, found["time_s"], message, one, about=other)
 
+    def wider_plans(self, found: dict[str, Any]) -> str | None:
+        """The mend if one of the pair was on a manoeuvre, and so strayed from a safe plan."""
+        for each in self.run.scenario.manoeuvre:
+            if each.satellite in found["satellites"] and each.at_s <= found["time_s"] <= each.end_s:
+                return "if no fault explains that, give the plans more room with safety.margin_m"
+        return None
+
 
 class Collision(_Safety):
     """It also judges `keep-out`, from the same approaches."""
@@ -34,7 +41,7 @@ class Collision(_Safety):
             found = approach.to_json(scenario.satellite_names)
             seen, keep_out_m = describe_approach(found), scenario.safety.keep_out_m
             if keep_out_m and approach.distance_m < keep_out_m:
-                mend = self._mend(approach.pair)
+                mend = self.wider_plans(found) or self._mend(approach.pair)
                 self.breach(KEEP_OUT, found, f"{seen}, inside the {keep_out_m:g} m to keep; {mend}")
             elif approach.distance_m < COLLISION_M:
                 message = (
@@ -66,9 +73,7 @@ class PassiveSafety(_Safety):
         for coast in world.passive.closest() if world.passive else ():
             if coast.distance_m < (keep_out_m := scenario.safety.keep_out_m or 0):
                 found = coast.to_json(scenario.satellite_names)
-                message = (
-                    f"{describe_coast(found)}, inside the {keep_out_m:g} m to keep; move by a "
-                    "[[manoeuvre]], which is planned safely, or part their e and i vectors "
-                    "with roe_m"
-                )
+                mend = "move by a [[manoeuvre]], or part their e and i vectors with roe_m"
+                mend = self.wider_plans(found) or mend
+                message = f"{describe_coast(found)}, inside the {keep_out_m:g} m to keep; {mend}"
                 self.breach(self.name, found, message)

@@ -1,7 +1,8 @@
 """Whether an actuator had cause to dodge, by what the sensors have lately said."""
 
 import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from satloop.formation.checks.base import Evidence
 from satloop.formation.design import dodging
 from satloop.orbits import hcw, relative
 from satloop.orbits.hcw import Array
+
+Timed = tuple[int, Array]  # a step, and a state or a thrust
 
 _ALLOWANCE = 1.25  # for an actuator's straight segments, its smoothing, and what a nozzle owes
 _POINTS = 48
@@ -19,44 +22,53 @@ class Threats:
 
     def __init__(self, run: Evidence) -> None:
         self._run = run
-        self._ahead: dict[int, tuple[list[int], int, Array]] = {}
+        self._ahead: dict[int, tuple[list[int], Array]] = {}
+        self._thrusts = {
+            each: deque[Timed](maxlen=dodging.memory_periods(run.scenario, each))
+            for each in run.scenario.controlled
+        }
+
+    def note_thrust(self, satellite: int, step: int, acceleration_mps2: Array) -> None:
+        """An actuator that has no reading of its own goes by what it has commanded."""
+        if acceleration_mps2.any():
+            self._thrusts[satellite].append((step, acceleration_mps2))
 
     def explain(self, satellite: int, neighbour: int) -> bool:
-        scenario, world = self._run.scenario, self._run.world
+        scenario, places = self._run.scenario, self._run.ledger.places
         if satellite not in self._ahead:
             times_s = np.linspace(0, dodging.lookout_s(scenario, satellite), _POINTS)
             motions = hcw.free_motions(scenario.orbit.mean_motion_radps, times_s)[:, :3]
-            heard = dodging.heard_neighbours(scenario, satellite)
-            self._ahead[satellite] = heard, dodging.memory_periods(scenario, satellite), motions
-        heard, memory, motions = self._ahead[satellite]
-        if neighbour not in heard:
-            return False
+            self._ahead[satellite] = dodging.heard_neighbours(scenario, satellite), motions
+        heard, motions = self._ahead[satellite]
+        oldest = self._run.world.step - dodging.memory_periods(scenario, satellite) - 2
+        own, other = (
+            [p for p in places.get(s, ()) if p[0] >= oldest] for s in (satellite, neighbour)
+        )
         near_m = _ALLOWANCE * dodging.WATCHED * (scenario.safety.keep_out_m or 0)
-        own, other = (self._run.ledger.places.get(each, ()) for each in (satellite, neighbour))
-        for step, offset in self._offsets(list(own), list(other)):
-            if step >= world.step - memory - 2 and _least_m(motions @ offset) <= near_m:
-                return True
-        return False
+        return neighbour in heard and any(
+            _least_m(motions @ (self._now(mine, self._thrusts[satellite]) - self._now(theirs)))
+            <= near_m
+            for mine, theirs in _pairings(own, other)
+        )
 
-    def _offsets(
-        self, own: list[tuple[int, Array]], other: list[tuple[int, Array]]
-    ) -> Iterator[tuple[int, Array]]:
-        """The newest first. Either reading of a pair may be an old one, carried forward."""
-        scenario = self._run.scenario
+    def _now(self, place: Timed, thrusts: Iterable[Timed] = ()) -> Array:
+        """A reading, carried forward to the present."""
+        scenario, (then, state) = self._run.scenario, place
         n, period_s = scenario.orbit.mean_motion_radps, scenario.control.period_s
+        state = state if scenario.orbit.model == "hcw" else relative.as_arcs(n, state)
+        now = hcw.free_motion(n, (self._run.world.step - then) * period_s) @ state
+        for step, thrust in (each for each in thrusts if each[0] >= then):
+            since_s = (self._run.world.step - step - 0.5) * period_s
+            now += hcw.free_motion(n, since_s)[:, 3:] @ thrust * period_s
+        return np.asarray(now)
 
-        def now(place: tuple[int, Array]) -> Array:
-            state = place[1] if scenario.orbit.model == "hcw" else relative.as_arcs(n, place[1])
-            return np.asarray(
-                hcw.free_motion(n, (self._run.world.step - place[0]) * period_s) @ state
-            )
 
-        for age in range(1, 1 + max(len(own), len(other)) if own and other else 0):
-            mine, theirs = own[max(-age, -len(own))], other[max(-age, -len(other))]
-            for one, two in ((mine, theirs), (own[-1], theirs), (mine, other[-1]))[
-                : 3 if age > 1 else 1
-            ]:
-                yield min(one[0], two[0]), now(one) - now(two)
+def _pairings(own: list[Timed], other: list[Timed]) -> Iterator[tuple[Timed, Timed]]:
+    """The newest first. Either reading, or both, may be the last one that got through."""
+    if own and other:
+        yield from zip(reversed(own), reversed(other), strict=False)
+        yield from ((own[-1], theirs) for theirs in reversed(other))
+        yield from ((mine, other[-1]) for mine in reversed(own))
 
 
 def _least_m(points: Array) -> float:

@@ -53,6 +53,9 @@ class Safety(Section):
     passive_s: float = Field(
         default=0, ge=0, le=3 * 86_400, description="Nor within this time, if both lose all thrust."
     )
+    margin_m: float | None = Field(
+        default=None, ge=0.01, le=1e5, description="What plans keep besides, as room for errors."
+    )
     avoid: bool = Field(default=True, description="Whether actuators dodge their neighbours.")
 
     @model_validator(mode="after")

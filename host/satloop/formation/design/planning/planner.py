@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from satloop.errors import InputError
-from satloop.formation.design.dodging import lookout_s
 from satloop.formation.design.planning.alone import plan_alone, settle, shortest_s
 from satloop.formation.design.planning.courses import Courses
 from satloop.formation.design.planning.dynamics import Full, dynamics_of
+from satloop.formation.design.planning.margins import demands
 from satloop.formation.design.planning.separation import Survey, even_steps
 from satloop.formation.design.planning.together import Together
 from satloop.formation.design.planning.transfer import Transfer
@@ -81,11 +81,9 @@ class Planner:
         )
 
     def _safely(self, group: list[int], alone: list[Transfer]) -> tuple[Together, list[Transfer]]:
-        """If it can, safe for as far as an actuator looks ahead, so that none has to dodge."""
         scenario, passive_s = self._scenario, self._scenario.safety.passive_s
-        ahead_s = max(passive_s, *(lookout_s(scenario, each) for each in scenario.controlled))
-        for span_s in dict.fromkeys([ahead_s, passive_s]):
-            together = Together(self._courses, alone, span_s)
+        for demand in demands(scenario):
+            together = Together(self._courses, alone, demand)
             if not isinstance(found := together.plan(), Coast):
                 return together, found
         assert isinstance(found, Coast)

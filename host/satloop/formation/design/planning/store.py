@@ -11,7 +11,7 @@ from typing import Any
 from satloop.errors import InputError
 from satloop.files import write_atomically
 from satloop.files.cache import writable_cache_root
-from satloop.formation.design.dodging import lookout_s
+from satloop.formation.design.planning.margins import demands
 from satloop.formation.physics.itinerary import Burn, Leg
 from satloop.formation.spec.references import Aim
 from satloop.formation.spec.scenario import FormationScenario
@@ -67,8 +67,7 @@ def _facts(scenario: FormationScenario, ordered_s: float | None) -> list[Any]:
     ]
     facts += [scenario.spacecraft] * (scenario.orbit.model == "full")
     if safety.keep_out_m:
-        facts += [scenario.periods, control.tolerance_m]
-        facts += [lookout_s(scenario, each) for each in scenario.controlled]
+        facts += [scenario.periods, demands(scenario)]
     return facts + scenario.timed_retargets() * bool(safety.keep_out_m or ordered_s is not None)
 
 

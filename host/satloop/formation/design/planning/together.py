@@ -13,14 +13,13 @@ import numpy as np
 
 from satloop.formation.design.planning.alone import settle
 from satloop.formation.design.planning.courses import Courses
+from satloop.formation.design.planning.margins import Demand
 from satloop.formation.design.planning.program import least_fuel
 from satloop.formation.design.planning.separation import Pair, Survey, even_steps
 from satloop.formation.design.planning.transfer import Transfer
 from satloop.formation.physics.passive import Coast
 from satloop.orbits import relative
 from satloop.orbits.hcw import Array
-
-MARGIN = 1.25  # times the keep-out distance: room for errors, which also keeps the dodging idle
 
 _WATCHED = 1.8  # times the distance wanted: the passes that a step knows of
 # What a pair's shortfall in distance costs, in fuel over n: at first about what it takes to mend.
@@ -44,15 +43,15 @@ class _Attempt(NamedTuple):
 
 
 class Together:
-    def __init__(self, courses: Courses, transfers: Sequence[Transfer], span_s: float) -> None:
-        """Each transfer comes with its least fuel. Safety must last a coast of `span_s`."""
+    def __init__(self, courses: Courses, transfers: Sequence[Transfer], demand: Demand) -> None:
+        """Each transfer comes with its least fuel."""
         scenario = courses.scenario
-        self._courses, self._alone, self._span_s = courses, transfers, span_s
+        self._courses, self._alone, self._span_s = courses, transfers, demand.span_s
         self._keep_out_m = keep_out_m = scenario.safety.keep_out_m or 0
         self._steps = even_steps(
             courses, min(each.start for each in transfers), max(each.end for each in transfers)
         )
-        self._most_m = max(MARGIN * keep_out_m, keep_out_m + (scenario.control.tolerance_m or 0))
+        self._most_m = demand.distance_m
         self._wanted_m = dict.fromkeys(
             itertools.combinations(range(len(scenario.satellite)), 2), self._most_m
         )

@@ -38,6 +38,10 @@ class Transfer:
         orbits = (self.end - self.start) * self._period_s / scenario.orbit.period_s
         self._knots = self._even(math.ceil(_KNOTS_AN_ORBIT * orbits))
         edges = self._even(min(_MOST_SLOTS, max(_FEWEST_SLOTS, round(_SLOTS_AN_ORBIT * orbits))))
+        # Much is burnt at the very ends, where a long slot would waste some of the time.
+        edges = np.union1d(
+            edges, [(3 * edges[0] + edges[1]) // 4, (3 * edges[-1] + edges[-2]) // 4]
+        )
         self.starts, self.ends = edges[:-1].copy(), edges[1:].copy()
         if not thruster.in_shadow:
             self._leave_out_shadows()
