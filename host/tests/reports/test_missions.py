@@ -10,6 +10,7 @@ import tomli_w
 from rich.console import Console
 
 from satloop import plan
+from satloop.formation.report.plan_terminal import show_plans
 from satloop.formation.report.terminal import show_summary
 from satloop.record import Record
 
@@ -152,6 +153,13 @@ def test_the_page_of_a_plan_has_its_paths_its_burns_and_fuel_against_time(missio
     too_soon_s = [time_s for time_s, fuel in curve.items() if fuel is None]
     assert trade["too soon for its thrust"]["x"] == too_soon_s != []
     assert "keep-out" in report.legend("Radial-normal plane")
+
+    console = Console(file=io.StringIO(), width=80)
+    show_plans(console, [first])
+    printed = console.file.getvalue()
+    burns = re.findall(r"(?m)^[\d,.]+ +[\d,.]+ +(\S+) +(\S+) +(\S+) *$", printed)
+    assert np.linalg.norm(np.array(burns, float), axis=1).sum() == pytest.approx(fuel_mps[0], 1e-3)
+    assert (printed.count("too soon"), "mm/s" in printed) == (len(too_soon_s), False)
 
 
 def test_with_a_truth_of_ones_own_the_fuel_is_said_to_be_what_was_asked_for(mission, read, helix):

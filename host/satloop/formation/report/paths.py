@@ -115,7 +115,7 @@ def _vectors(run: RunSeries) -> Iterator[Section]:
             data += path(run.scenario, series.index, flown, planned, first, first + 1)
     text = (
         "Relative to the chief, and times its semi-major axis. Where two satellites' differences "
-        "in e and in i are parallel, they are furthest apart in height as their planes cross."
+        "in e and in i are parallel, they are furthest apart in height when they are in one plane."
     )
     for vector, data in by_vector.items():
         figure = to_scale(data, f"a·δ{vector}x, m", f"a·δ{vector}y, m")

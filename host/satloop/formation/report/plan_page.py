@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from satloop.formation.report import paths
+from satloop.formation.report import paths, tables
 from satloop.formation.report.canvas import BURN
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.record import plots
@@ -106,17 +106,11 @@ def _burns(scenario: FormationScenario, plans: Sequence[Plan]) -> Iterator[Secti
     figure = plots.over_time(data, "thrust, mm/s²", end_s)
     figure["layout"]["xaxis"]["range"] = [-0.01 * end_s, 1.01 * end_s]  # burns lie at the very ends
     yield Section("Burns", figure=figure)
-    rows = [
-        [name, burn["start_s"], burn["duration_s"]]
-        + [round(each * burn["duration_s"], 6) + 0 for each in burn["acceleration_mps2"]]
-        for name, burn in burns
-    ]
-    header = ["Satellite", "Start, s", "Lasts, s", "Radial, m/s", "Along-track, m/s", "Normal, m/s"]
-    if not (sortable := len(rows) > _MAX_PLAIN_ROWS):
-        rows = [[row[0], *map(seconds, row[1:3]), *(f"{v:.6f}" for v in row[3:])] for row in rows]
-    yield Section(
-        text="The delta-v of each burn, by axis.", table=[header, *rows], sortable=sortable
-    )
+    sortable = len(burns) > _MAX_PLAIN_ROWS
+    cells = tables.burn_figures if sortable else tables.burn_row
+    rows: list[Sequence[object]] = [["Satellite", *tables.BURN_HEADINGS]]
+    rows += [[name, *cells(burn)] for name, burn in burns]
+    yield Section(text="The delta-v of each burn, by axis.", table=rows, sortable=sortable)
 
 
 def _trade(scenario: FormationScenario, plan: Plan, order: int) -> Section:

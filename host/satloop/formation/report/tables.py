@@ -1,4 +1,4 @@
-"""A formation's summary as tables of text, for the terminal and the report alike.
+"""A formation's summary and its burns as tables of text, for the terminal and the report alike.
 
 Each figure has the unit of its key in the scenario and in summary.json, and its heading says so.
 """
@@ -6,7 +6,7 @@ Each figure has the unit of its key in the scenario and in summary.json, and its
 from collections.abc import Mapping
 from typing import Any
 
-from satloop.record.findings import in_a_column
+from satloop.record.findings import in_a_column, seconds
 
 Table = list[list[str]]
 
@@ -23,6 +23,7 @@ _MISSION = {
     "propellant_kg": "Propellant, kg",
 }
 _FUEL = {"planned_delta_v_mps": "Planned, m/s", "delta_v_mps": "Spent, m/s"}
+BURN_HEADINGS = ["Start, s", "Lasts, s", "Radial, m/s", "Along-track, m/s", "Normal, m/s"]
 
 
 def satellite_table(summary: Mapping[str, Any]) -> Table:
@@ -64,6 +65,17 @@ def _by_satellite(
         if any(value is not None for value in values):
             columns.append([heading, *in_a_column(values)])
     return [list(row) for row in zip(*columns, strict=True)]
+
+
+def burn_figures(burn: Mapping[str, Any]) -> list[float]:
+    """For `BURN_HEADINGS`. Adding 0 takes the sign off a zero."""
+    by_axis = (round(each * burn["duration_s"], 6) + 0 for each in burn["acceleration_mps2"])
+    return [burn["start_s"], burn["duration_s"], *by_axis]
+
+
+def burn_row(burn: Mapping[str, Any]) -> list[str]:
+    start_s, duration_s, *by_axis = burn_figures(burn)
+    return [seconds(start_s), seconds(duration_s), *(f"{each:.6f}" for each in by_axis)]
 
 
 def bid_table(handover: Mapping[str, Any]) -> Table:

@@ -193,7 +193,7 @@ def test_the_command_prints_the_plan_and_writes_the_burns(reference, satloop_com
     (tmp_path / "s.toml").write_text(text.replace('"a"', '"-[red]a"'))
     done = satloop_command("plan", "s.toml", "--out", "out", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    assert re.search(r"-\[red\]a, from 60 s to 11,760 s: 28\.\d\d mm/s", done.stdout)
+    assert re.search(r"-\[red\]a, from 60 s to 11,760 s: 0\.028\d+ m/s", done.stdout)
     rows = list(csv.DictReader((tmp_path / "out" / "burns.csv").read_text().splitlines()))
     assert list(rows[0]) == ["satellite", "start_s", "duration_s", "x_mps2", "y_mps2", "z_mps2"]
     assert rows[0]["satellite"] == "'-[red]a"
