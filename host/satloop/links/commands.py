@@ -33,15 +33,15 @@ def parse_reply(packet: bytes) -> Reply:
     fields = loads(packet)
     if type(fields) is not list or len(fields) != 4:
         raise ProtocolError("not a reply")
-    reply = Reply(*fields)
-    lists = type(reply.outputs) is list and type(reply.own_inputs) in (list, type(None))
-    if not (lists and m.fits([reply.time_ms, reply.wake_ms], "uU")):
+    _, _, own_inputs, outputs = fields
+    lists = type(outputs) is list and (own_inputs is None or type(own_inputs) is list)
+    if not (lists and m.fits(fields, "uU")):
         raise ProtocolError("not a reply")
-    for message in reply.outputs:
+    for message in outputs:
         m.check(message, _FROM_NODES)
-    for message in reply.own_inputs or ():
+    for message in own_inputs or ():
         m.check(message, m.INPUTS)
-    return reply
+    return tuple.__new__(Reply, fields)
 
 
 def set_up(link: Link, packet: bytes) -> bytes:

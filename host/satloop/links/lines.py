@@ -10,7 +10,7 @@ import threading
 import time
 import traceback
 from collections.abc import Mapping, Sequence
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, NoReturn
 
 import serial
 
@@ -38,6 +38,10 @@ class Line:
 
     def read(self, timeout_s: float) -> bytes:
         return b""
+
+    def hand_over(self, command: bytes) -> bytes | None:
+        """The reply to a whole packet, if the node can be given one without frames. Else None."""
+        return None
 
     def last_words(self) -> str:
         """What the far end left behind when it died."""
@@ -70,9 +74,17 @@ class InProcessLine(Line):
             raise OSError("the node is switched off")
         try:
             self._waiting += self._device.step(data)
-        except (Exception, SystemExit) as error:  # that kills the node, and not the host
-            self._traceback = traceback.format_exc()
-            raise OSError("its firmware raised an exception") from error
+        except (Exception, SystemExit) as error:
+            self._die(error)
+
+    def hand_over(self, command: bytes) -> bytes | None:
+        # In real time the node also sends unasked, and only the channel keeps all that in order.
+        if self._device is None or self._device.runtime.pacer:
+            return None
+        try:
+            return b"".join(self._device.runtime.command(command))
+        except (Exception, SystemExit) as error:
+            self._die(error)
 
     def read(self, timeout_s: float) -> bytes:
         if not self._waiting:
@@ -82,6 +94,11 @@ class InProcessLine(Line):
 
     def last_words(self) -> str:
         return self._traceback
+
+    def _die(self, error: BaseException) -> NoReturn:
+        """An exception in the firmware kills the node, and not the host."""
+        self._traceback = "".join(traceback.format_exception(error))
+        raise OSError("its firmware raised an exception") from error
 
 
 class PortLine(Line):

@@ -141,7 +141,22 @@ class Link:
                 time.sleep(0.1)
 
     def exchange(self, command: bytes, deadline_s: float = REPLY_DEADLINE_S) -> bytes:
-        """Send a command and wait for its reply: one step in lockstep."""
+        """Send a command and wait for its reply: one step in lockstep.
+
+        A node in this process is spared the frames, unless they are to be damaged on purpose.
+        """
+        if self._channel and not self.corruption and len(command) <= channel.MAX_COMMAND_BYTES:
+            try:
+                reply = self.line.hand_over(command)
+            except OSError:
+                self._lose("has gone")
+            if reply is not None:
+                if len(reply) > channel.MAX_REPLY_BYTES:
+                    self._lose("broke the protocol (packet too long)", FirmwareFailed)
+                return reply
+        return self._exchange_in_frames(command, deadline_s)
+
+    def _exchange_in_frames(self, command: bytes, deadline_s: float) -> bytes:
         self.send(command)
         deadline = Deadline(deadline_s)
         while True:

@@ -10,6 +10,7 @@ import time
 import pytest
 
 from satloop import EquipmentError, InputError, Simulation, load_scenario, run
+from satloop.formation.engine import Engine
 from satloop.formation.simulation import engine_of
 from satloop.links import Link, NodeLost, greet
 from satloop.links.commands import command, parse_reply
@@ -18,6 +19,7 @@ from satloop.links.ports import open_port
 from satloop.rigs.rig import Rig
 from satloop.rigs.targets import open_link
 from satloop_node.formation.sensor import Sensor
+from satloop_node.runtime import Runtime
 from satloop_protocol import messages as m
 from satloop_protocol.channel import GREETING
 from satloop_protocol.framing import frame
@@ -60,6 +62,33 @@ def test_a_corrupting_line_changes_nothing_but_the_counters():
     line = noisy.summary["timing"]["nodes"]["io3"]
     assert noisy.summary["satellites"] == clean["satellites"]
     assert min(line["damaged_at_host"], line["damaged_at_node"]) > 0
+
+
+def test_a_node_in_process_says_the_same_with_frames_and_without(monkeypatch):
+    def exchanges(fault):
+        said, framed = [], []
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                Engine, "on_exchange", lambda _, m, *two, boot: said.append((m.name, two))
+            )
+            patch.setattr(Link, "send", lambda *both: framed.append(both[1]) or send(*both))
+            run(load_scenario("failover", SHORT | {"fault": fault}))
+        return said, framed
+
+    send = Link.send
+    corrupt = {"kind": "serial-corruption", "node": "io3", "probability": 0.3, "duration_s": 12}
+    clean, none = exchanges([])
+    noisy, framed = exchanges([corrupt | {"at_s": 6}, corrupt | {"at_s": 36}])
+    assert noisy == clean
+    assert not none
+    assert 0 < len(framed) < sum(name == "io3" for name, _ in clean)
+
+
+def test_a_reply_that_no_line_would_carry_fails_a_node_in_process_too(monkeypatch):
+    with open_link("cpython") as link:
+        monkeypatch.setattr(Runtime, "command", lambda *arguments: [bytes(70_000)])
+        with pytest.raises(NodeLost, match="packet too long"):
+            link.exchange(QUERY)
 
 
 def test_stray_text_becomes_the_nodes_log():
