@@ -143,46 +143,44 @@ class Engine:
             self.agenda.add(time_us, DELIVERY, self.driver.tell, self.members[node], heard)
 
     def _watch(self, member: Member, message: Any, frame: tuple[int, ...] = ()) -> None:
-        if type(message) is State:
+        kind = type(message)
+        # States and statuses are most of the traffic, and the host has the truth of both.
+        if kind is State:
             self.ledger.note_sample(member, message, frame)
-        elif type(message) is Place:
+        elif kind is Place:
             self.ledger.note_place(member, message)
-        if type(message) in (State, Status, Place):
-            return  # most of the traffic, and the host has the truth of both
-        loop = self.ledger.loop_of(member, message)
-        if loop is None:
-            return
-        self.checks.hear(member, loop, message)
-        self.story.note(member, loop, message)
-        self.ledger.note(member, loop, message)
-        if type(message) is Thrust:
-            self._thruster_at[loop.index].command(message, self.world.step)
-        elif type(message) is Point:
-            self._thruster_at[loop.index].point(message, self.world.step)
+        elif kind is not Status and (loop := self.ledger.loop_of(member, message)):
+            self.checks.hear(member, loop, message)
+            self.story.note(member, loop, message)
+            self.ledger.note(member, loop, message)
+            if kind is Thrust:
+                self._thruster_at[loop.index].command(message, self.world.step)
+            elif kind is Point:
+                self._thruster_at[loop.index].point(message, self.world.step)
 
     def _begin_period(self) -> None:
-        world = self.world
+        world, step = self.world, self.world.step
         self.medium.model.begin_period()
         readings = world.read_sensors()
         self.ground.period_began()
         for loop in self.ledger.loops:
-            for step in (0, 1) if not world.step else (world.step + 1,):
-                if world.is_dark(loop.index, step):
-                    self.driver.tell(loop.actuator, [m.SHADOW, step])
+            for ahead in (step + 1,) if step else (0, 1):
+                if world.is_dark(loop.index, ahead):
+                    self.driver.tell(loop.actuator, [m.SHADOW, ahead])
         for sensor in self._sensors:
-            self.driver.tell(sensor, [m.SAMPLE, world.step, vector(readings[sensor.satellite])])
+            self.driver.tell(sensor, [m.SAMPLE, step, vector(readings[sensor.satellite])])
             if self._design.heralds:
-                self.driver.tell(sensor, [m.FIX, world.step, vector(world.fix(sensor.satellite))])
-        self.agenda.add((world.step + 1) * self._period_us, CLOSE, self._close_period)
+                self.driver.tell(sensor, [m.FIX, step, vector(world.fix(sensor.satellite))])
+        self.agenda.add((step + 1) * self._period_us, CLOSE, self._close_period)
 
     def _close_period(self) -> None:
-        world = self.world
-        self.checks.period_ended(world.step)
+        world, step = self.world, self.world.step
+        self.checks.period_ended(step)
         commands: list[Sequence[float]] = [(0.0, 0.0, 0.0)] * len(world.thrusters)
         pointings = {}
         for index, thruster in self._thruster_at.items():
-            commands[index] = thruster.close_period(world.step)
-            if pointing := thruster.pointing(world.step):
+            commands[index] = thruster.close_period(step)
+            if pointing := thruster.pointing(step):
                 pointings[index] = pointing
         if self.recording and world.passive:
             self.recording.separation(world.time_s, world.passive.latest_m)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from satloop.errors import InputError
 
 _MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
+_UNIX_MJD = 40_587  # the day from which numpy counts
 # A flare during the day's measurement gives a radio flux that says nothing of the ultraviolet.
 _BURST_FLUX = 400.0
 _BURST_RATIO = 1.5  # to the median of the five days round it
@@ -33,11 +34,15 @@ def _flux(day: int) -> float:
     return float(record.get_f107_obs_avg81(noon) if burst else days[2])
 
 
-@lru_cache(maxsize=4)
-def _indices(day: int) -> tuple[float, float, float]:
-    """The F10.7 of the day before, its 81-day mean, and the daily Ap."""
+@lru_cache(maxsize=8)
+def _indices(day: int, count: int) -> tuple[NDArray[np.float64], ...]:
+    """The F10.7 of the day before, its 81-day mean, and the daily Ap, for so many places."""
     record, noon = _record(), day + 0.5
-    return _flux(day - 1), record.get_f107_obs_avg81(noon), record.get_ap_daily(noon)
+    return (
+        np.full(count, _flux(day - 1)),
+        np.full(count, record.get_f107_obs_avg81(noon)),
+        np.full((count, 7), record.get_ap_daily(noon)),
+    )
 
 
 class Atmosphere:
@@ -55,7 +60,7 @@ class Atmosphere:
                 f"{epoch:%Y-%m-%d %H:%M}: the record and its predictions cover {first:%Y-%m-%d} "
                 f"to {last:%Y-%m-%d}. Choose an epoch in that span, or an orbit.model without drag."
             )
-        self._epoch = epoch.astimezone(UTC)
+        self._epoch = epoch - _MJD_ZERO
         self._past_the_record_s = duration_s - (recorded - epoch).total_seconds()
 
     @property
@@ -66,20 +71,17 @@ class Atmosphere:
     def density(self, earth_fixed_m: NDArray[np.float64], time_s: float) -> NDArray[np.float64]:
         """Mass density in kg/m³ at each row of Earth-fixed positions."""
         now = self._epoch + timedelta(seconds=time_s)
-        flux, mean_flux, ap = _indices((now - _MJD_ZERO).days)
-        # One satellite that has burnt up must not stop the model for the others.
-        places_m = np.clip(np.nan_to_num(earth_fixed_m), -1e9, 1e9)
+        # One satellite that has burnt up must not stop the model for the others. These drop a NaN.
+        places_m = np.fmax(np.fmin(earth_fixed_m, 1e9), -1e9)
         longitude, latitude, height_m, _ = erfa.ufunc.gc2gd(erfa.WGS84, places_m)
         count = len(earth_fixed_m)
         # pymsis downloads any index that it is not handed.
         air = pymsis.calculate(
-            np.full(count, np.datetime64(now.replace(tzinfo=None), "s")),
+            np.array([(now.days - _UNIX_MJD) * 86_400 + now.seconds] * count, "datetime64[s]"),
             np.degrees(longitude),
             np.degrees(latitude),
             np.maximum(height_m / 1e3, 0.0),
-            np.full(count, flux),
-            np.full(count, mean_flux),
-            np.full((count, 7), ap),
+            *_indices(now.days, count),
             version=0,
         )
         return np.asarray(air.reshape(count, -1)[:, 0], dtype=np.float64)

@@ -39,15 +39,19 @@ def small_forces(
     drag_m2: NDArray[np.float64],
     sunlit_m2: NDArray[np.float64],
 ) -> NDArray[np.float64]:
-    """Their summed acceleration. The areas include their coefficients; body 0 is the Sun."""
+    """Their summed acceleration. Body 0 is the Sun.
+
+    The areas include their coefficients. There is one for each state, or one for all.
+    """
     acceleration = np.empty((len(states), 3))
     for s in range(len(states)):
         x, y, z, mass_kg = states[s, 0], states[s, 1], states[s, 2], states[s, 6]
+        own = s if len(drag_m2) > 1 else 0
         # The air turns with the Earth.
         vx = states[s, 3] + EARTH_ROTATION_RAD_S * y
         vy = states[s, 4] - EARTH_ROTATION_RAD_S * x
         vz = states[s, 5]
-        drag = -0.5 * density[s] * drag_m2[s] / mass_kg * sqrt(vx * vx + vy * vy + vz * vz)
+        drag = -0.5 * density[s] * drag_m2[own] / mass_kg * sqrt(vx * vx + vy * vy + vz * vz)
         ax, ay, az = drag * vx, drag * vy, drag * vz
         for b in range(len(bodies_m)):
             bx, by, bz = bodies_m[b, 0], bodies_m[b, 1], bodies_m[b, 2]
@@ -62,7 +66,7 @@ def small_forces(
                     asin(min(EARTH_RADIUS_M / radius, 1.0)),
                     acos(min(max(cosine, -1.0), 1.0)),
                 )
-                pull -= share * _SUNLIGHT_N * sunlit_m2[s] / mass_kg
+                pull -= share * _SUNLIGHT_N * sunlit_m2[own] / mass_kg
             pull /= distance**3
             on_earth = body_mu[b] / sqrt(bx * bx + by * by + bz * bz) ** 3
             ax += pull * dx - on_earth * bx

@@ -1,6 +1,6 @@
 """A body's own frame, radial, along-track and normal, and other bodies' states in it."""
 
-from math import atan2, hypot, sqrt
+from math import atan2, cos, hypot, sin, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,11 @@ class Frames(NamedTuple):
     def observe(self, states: Array, frames: NDArray[np.intp]) -> Array:
         """Each inertial state as seen in the frame whose number stands in its row of `frames`."""
         return _observe(states, frames, *self)
+
+    def hold(self, vectors: Array, first: int, turn_rad: float, out: Array) -> None:
+        """Make vectors inertial, each from a frame of its own, counted from `first`, as that will
+        stand when it has turned so far about its normal."""
+        _hold(vectors, self.axes, first, turn_rad, out)
 
     def inertial_change(self, frame: int, change: Array) -> Array:
         """What adds `change` to a state as that frame sees it."""
@@ -68,6 +73,16 @@ def _observe(
         seen[s, 4] += rates[f, 0] * seen[s, 2] - rates[f, 1] * seen[s, 0]
         seen[s, 5] -= rates[f, 0] * seen[s, 1]
     return seen
+
+
+@compiled
+def _hold(vectors: Array, axes: Array, first: int, turn_rad: float, out: Array) -> None:
+    cosine, sine = cos(turn_rad), sin(turn_rad)
+    for s in range(len(vectors)):
+        x, y, z, own = vectors[s, 0], vectors[s, 1], vectors[s, 2], axes[first + s]
+        x, y = cosine * x - sine * y, sine * x + cosine * y
+        for i in range(3):
+            out[s, i] = x * own[0, i] + y * own[1, i] + z * own[2, i]
 
 
 @compiled

@@ -65,12 +65,12 @@ def egm2008_field(degree: int = 24) -> Field:
 
 
 @compiled
-def _sum_harmonics(field: Field, w: NDArray[np.float64]) -> None:
+def _sum_harmonics(field: Field, w: NDArray[np.float64], lanes: int) -> None:
     """The potential's slopes along the direction cosines s, t, u and the radius (Pines 1973)."""
     size = len(field)
     for m in range(size):
         first = field[m, m, 0]
-        for j in range(_LANES):
+        for j in range(lanes):
             w[_Q1 + j] = w[_DIAGONAL + j] * first
             w[_DIAGONAL + j] = w[_Q1 + j] * w[_RHO + j]
             w[_Q2 + j] = 0.0
@@ -81,7 +81,7 @@ def _sum_harmonics(field: Field, w: NDArray[np.float64]) -> None:
             cu, du = field[m, n, 6], field[m, n, 7]
             above = min(n + 1, size - 1)
             alpha, beta = field[m, above, 0], field[m, above, 1]
-            for j in range(_LANES):
+            for j in range(lanes):
                 q, rho = w[_Q1 + j], w[_RHO + j]
                 w[_C + j] += c * q
                 w[_D + j] += d * q
@@ -91,7 +91,7 @@ def _sum_harmonics(field: Field, w: NDArray[np.float64]) -> None:
                 w[_DU + j] += du * q
                 w[_Q1 + j] = rho * (alpha * w[_U + j] * q - beta * rho * w[_Q2 + j])
                 w[_Q2 + j] = q
-        for j in range(_LANES):
+        for j in range(lanes):
             # (re, im) is (s + it) to the power m - 1 on entry, and to the power m on exit.
             re, im = w[_RE + j], w[_IM + j]
             w[_GS + j] += m * (w[_C + j] * re + w[_D + j] * im)
@@ -125,7 +125,7 @@ def gravity(
             w[_RHO + j] = EARTH_RADIUS_M * inverse
             w[_DIAGONAL + j] = MU * inverse * inverse
             w[_RE + j] = 1.0
-        _sum_harmonics(field, w)
+        _sum_harmonics(field, w, lanes)
         for j in range(lanes):
             s, t, u = w[_S + j], w[_T + j], w[_U + j]
             inward = w[_GR + j] + s * w[_GS + j] + t * w[_GT + j] + u * w[_GU + j]

@@ -180,24 +180,36 @@ class FullModel(J2Model):
         return np.asarray(3 * (bodies.T * strength / squares) @ bodies - strength.sum() * np.eye(3))
 
     def small_forces(self, states: Array, time_s: float) -> Array:
-        angle = self.earth_angle_rad(time_s)
-        c, s = cos(angle), sin(angle)
-        earth_fixed = states[:, :3] @ np.array([[c, -s, 0], [s, c, 0], [0, 0, 1]])
+        if len(self._drag_m2) not in (1, len(states)):
+            raise ValueError(f"{len(states)} states, and areas for {len(self._drag_m2)} bodies")
+        earth_fixed = _earth_fixed(states, self.earth_angle_rad(time_s))
         return small_forces(
             states,
             self.atmosphere.density(earth_fixed, time_s),
             self.sky.bodies_m(time_s),
             BODY_MU,
-            np.full(len(states), self._drag_m2),
-            np.full(len(states), self._sunlit_m2),
+            self._drag_m2,
+            self._sunlit_m2,
         )
 
 
+@compiled
+def _earth_fixed(states: Array, earth_angle_rad: float) -> Array:
+    places, cosine, sine = np.empty((len(states), 3)), cos(earth_angle_rad), sin(earth_angle_rad)
+    for s in range(len(states)):
+        x, y, z = states[s, 0], states[s, 1], states[s, 2]
+        places[s, 0], places[s, 1], places[s, 2] = cosine * x + sine * y, cosine * y - sine * x, z
+    return places
+
+
+@compiled
 def _coast(states: Array, duration_s: float) -> Array:
     """A few seconds under the point mass alone: enough to tell where the small forces act."""
-    position = states[:, :3]
-    kick = position * (-MU * duration_s * (position**2).sum(axis=1, keepdims=True) ** -1.5)
     later = states.copy()
-    later[:, :3] += duration_s * (states[:, 3:6] + kick / 2)
-    later[:, 3:6] += kick
+    for s in range(len(states)):
+        radius = sqrt(states[s, 0] ** 2 + states[s, 1] ** 2 + states[s, 2] ** 2)
+        for axis in range(3):
+            kick = -MU * duration_s * states[s, axis] / radius**3
+            later[s, axis] += duration_s * (states[s, 3 + axis] + kick / 2)
+            later[s, 3 + axis] += kick
     return later

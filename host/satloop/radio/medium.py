@@ -1,5 +1,6 @@
 """Who hears a frame, and when."""
 
+import math
 import random
 from collections.abc import Collection, Sequence
 
@@ -38,11 +39,20 @@ class Medium:
             for node in members:
                 self._wired[node] |= members - {node}
         self._hearers: list[list[int]] = []
+        # The satellites' places and the range when those were found, and how far each may move.
+        self._placed: tuple[list[list[float]], float, float] = ([], math.nan, 0.0)
         self._busy_until_us = [0] * len(carriers)
 
     def place(self, positions_m: NDArray[np.float64]) -> None:
+        places = positions_m.tolist()
+        if self._has_same_hearers(places):
+            return
         gaps = positions_m[:, None] - positions_m[None]
-        in_range = (gaps * gaps).sum(axis=2) <= self.range_m**2
+        squares = (gaps * gaps).sum(axis=2)
+        in_range = squares <= self.range_m**2
+        # With less than half of this each, no pair can cross the edge of the range.
+        spare_m = float(np.abs(np.sqrt(squares) - self.range_m).min())
+        self._placed = places, self.range_m, 0.49 * spare_m
         if not np.array_equal(in_range, self.in_range):
             self.in_range = in_range
             nodes = in_range[np.ix_(self._carriers, self._carriers)]
@@ -88,6 +98,11 @@ class Medium:
         there = self._paths(node, working, outward=True)
         back = self._paths(node, working, outward=False)
         return {other: there[other] * back[other] for other in there if other in back}
+
+    def _has_same_hearers(self, places: list[list[float]]) -> bool:
+        before, range_m, slack_m = self._placed
+        moves_m = map(math.dist, places, before)
+        return range_m == self.range_m and all(move_m < slack_m for move_m in moves_m)
 
     def _paths(self, node: int, working: Collection[int], outward: bool) -> dict[int, float]:
         by_radio = self.model.delivery_probability()

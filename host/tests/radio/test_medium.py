@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 from satloop import load_scenario
 from satloop.formation.physics.radio import medium_of
@@ -39,6 +40,19 @@ def test_air_time_of_127_bytes_is_decawaves(rate, expected_ms):
 def test_only_nodes_in_range_hear():
     assert heard_by(medium(), IO3) == [NODE2, CTRL3, NODE4]
     assert heard_by(medium(range_m=69), IO3) == [CTRL3]
+
+
+def test_who_is_in_range_follows_a_slow_drift_and_a_change_of_range():
+    air, draws = medium(), np.random.default_rng(1)
+    places, speeds = draws.uniform(-80, 80, (4, 3)), draws.uniform(-1, 1, (4, 3))
+    seen = set()
+    for step in range(400):
+        air.range_m = 100 if step < 300 else 400
+        now = places + speeds * (step - 150)
+        air.place(now)
+        np.testing.assert_array_equal(air.in_range, cdist(now, now) <= air.range_m)
+        seen.add(air.in_range.tobytes())
+    assert len(seen) > 4
 
 
 def test_senders_in_range_take_turns_and_others_do_not_wait():

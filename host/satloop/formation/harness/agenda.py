@@ -32,5 +32,6 @@ class Agenda:
 
     def do_next(self) -> None:
         time_us, _, _, action, arguments = heapq.heappop(self._heap)
-        self.now_us = max(self.now_us, time_us)
+        if time_us > self.now_us:
+            self.now_us = time_us
         action(*arguments)

@@ -108,12 +108,13 @@ class Driver(ABC):
     @staticmethod
     def _take_inputs(member: Member) -> list[Message]:
         """The next inputs that go into one command: at least one."""
-        size = 0
-        for count, message in enumerate(member.inputs if len(member.inputs) > 1 else ()):
-            size += 48 + (len(message[-1]) if type(message[-1]) is bytes else 0)
-            if size > _BATCH_BYTES and count:
-                taken, member.inputs = member.inputs[:count], member.inputs[count:]
-                return taken
+        if len(member.inputs) > 1:
+            size = 0
+            for count, message in enumerate(member.inputs):
+                size += 48 + (len(message[-1]) if type(message[-1]) is bytes else 0)
+                if size > _BATCH_BYTES and count:
+                    taken, member.inputs = member.inputs[:count], member.inputs[count:]
+                    return taken
         taken, member.inputs = member.inputs, []
         return taken
 

@@ -134,19 +134,19 @@ class Ledger:
         return self.loop_at.get(satellite)
 
     def note(self, member: Member, loop: Loop, message: Any) -> None:
-        match message:
-            case messages.Thrust():
+        match message.kind:
+            case m.THRUST:
                 loop.buffer = message.remaining
-            case messages.Plan():
+            case m.PLAN:
                 self._note_plan(member, loop, message)
-            case messages.Accepted():
+            case m.ACCEPTED:
                 key = (message.controller, message.epoch, message.start_step)
                 loop.accept(loop.sent.get(key) or Plan(*key, end=message.start_step))
-            case messages.Award():
+            case m.AWARD:
                 loop.epoch, loop.awardee = message.epoch, message.winner
                 if message.error is not None:
                     loop.note_sample(message.winner, loop.samples.get(member.index, -1))
-            case messages.Tasks():
+            case m.TASKS:
                 tasks = list(message.satellites)
                 self.cpus[member.index] = Cpu(tasks, message.idle_ppm, message.solve_ms)
 

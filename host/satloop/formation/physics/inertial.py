@@ -15,6 +15,9 @@ from satloop.orbits.truth import MAX_STEP_S, FullModel, J2Model, TwoBodyModel
 
 
 class InertialTruth(Truth):
+    _frames: Frames
+    _circling: bool
+
     def __init__(self, scenario: FormationScenario, references: Array) -> None:
         super().__init__(scenario.control.period_s)
         orbit, count = scenario.orbit, len(references)
@@ -42,13 +45,11 @@ class InertialTruth(Truth):
         self._parts = math.ceil(self.period_s / MAX_STEP_S)
         # Thrust is fixed in the turning frame. Held at its direction in mid-step, it is right
         # to second order.
-        angle = self._n * self.period_s / self._parts / 2
-        cos, sin = math.cos(angle), math.sin(angle)
-        self._half_turn = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+        self._half_turn_rad = self._n * self.period_s / self._parts / 2
         for satellite, reference in enumerate(references):
             self._place_station(satellite, reference, bool(scenario.satellite[satellite].held))
         self._bodies[self._satellites, :6] = self._bodies[self._stations, :6]
-        self._frames = self._frames_of(self._bodies[: 1 + count], 0)
+        self._stations_moved()
         for satellite, ellipse in enumerate(self._ellipses + self._hovers):
             self.push(satellite, ellipse)
 
@@ -73,15 +74,13 @@ class InertialTruth(Truth):
     ) -> None:
         part_s = self.period_s / self._parts
         push = np.zeros((len(self._bodies), 3))
-        turned = (thrust_mps2 @ self._half_turn)[:, None]
         for part in range(self._parts):
             start_s = self.time_s + part * part_s
             if tracker and part % int(TRACK_STEP_S / MAX_STEP_S) == 0:
                 tracker(start_s, self.inertial())
-            push[self._satellites] = (turned @ self._frames.axes[1:])[:, 0]
+            self._frames.hold(thrust_mps2, 1, self._half_turn_rad, push[self._satellites])
             if burns_mps2 is not None:
-                burns = (burns_mps2 * self._free @ self._half_turn)[:, None]
-                push[self._stations] = (burns @ self._frames.axes[1:])[:, 0]
+                self._frames.hold(burns_mps2 * self._free, 1, self._half_turn_rad, push[1:])
             if self._own:
                 self._advance_own(self._own, start_s, part_s, push)
             else:
@@ -109,7 +108,9 @@ class InertialTruth(Truth):
 
     def _observe(self) -> None:
         satellites = self._bodies[self._satellites]
-        self._on_ellipses = self._ellipses @ hcw.free_motion(self._n, self.time_s).T + self._hovers
+        if self._circling:
+            motion = hcw.free_motion(self._n, self.time_s)
+            self._on_ellipses = self._ellipses @ motion.T + self._hovers
         self.states = self._frames.observe(satellites, self._chiefs)
         self.errors = self._frames.observe(satellites, self._stations) - self._on_ellipses
 
@@ -123,6 +124,8 @@ class InertialTruth(Truth):
 
     def _stations_moved(self) -> None:
         self._frames = self._frames_of(self._bodies[: self._satellites.start], self.time_s)
+        # Most references are points, which stand still in their stations' frames.
+        self._circling, self._on_ellipses = bool(self._ellipses.any()), self._hovers.copy()
         self._observe()
 
     def _advance_own(self, own: OwnTruth, start_s: float, span_s: float, push: Array) -> None:

@@ -129,11 +129,11 @@ class World:
         pointings: Mapping[int, Sequence[float]] | None = None,
     ) -> Array:
         """Fly one period. Returns the thrust that really acted."""
-        rows = []
+        rows, step = [], self.step
         for index, (thruster, command) in enumerate(
             zip(self.thrusters, commands_mps2, strict=True)
         ):
-            thruster.dark = self.is_dark(index, self.step)
+            thruster.dark = self.is_dark(index, step)
             rows.append(thruster.fire(command, pointings.get(index) if pointings else None))
         thrust: Array = np.array(rows, dtype=float)
         self._fly(thrust, self._take_burns())
@@ -212,5 +212,5 @@ class World:
             self.approaches.add(start_s, end_s, before, after)
 
     def _note_peaks(self) -> None:
-        sizes = np.sqrt(np.square(self.errors).reshape(-1, 2, 3).sum(axis=2))
+        sizes = np.hypot.reduce(self.errors.reshape(-1, 2, 3), axis=2)
         np.maximum(self.peaks, sizes, out=self.peaks)
