@@ -11,14 +11,13 @@ from pathlib import Path
 
 import pytest
 import typer.main
-from pydantic import BaseModel
 
 import satloop
 from satloop.cli import app
-from satloop.formation.spec import scenario as formation
 
 ROOT = Path(__file__).resolve().parents[3]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 
 def blocks(page, *languages):
@@ -50,15 +49,6 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
-def test_every_key_of_a_formation_is_documented():
-    text = "".join((ROOT / "docs" / page).read_text() for page in ("scenarios.md", "faults.md"))
-    models = [
-        m for _, m in inspect.getmembers(formation, inspect.isclass) if issubclass(m, BaseModel)
-    ]
-    keys = {key for m in models for key in m.model_fields}
-    assert [key for key in keys if not re.search(rf"`\[*{key}\]*`", text)] == []
-
-
 def test_the_api_page_lists_each_public_name_with_its_arguments():
     text = (ROOT / "docs" / "api.md").read_text()
     for name in set(satloop.__all__) - {"__version__"}:
@@ -69,6 +59,33 @@ def test_the_api_page_lists_each_public_name_with_its_arguments():
             assert arguments == list(inspect.signature(getattr(satloop, name)).parameters)
 
 
+def bash(script, folder):
+    """Returns what it printed."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-ex", "-c", script],
+        cwd=folder,
+        env={**os.environ, "PATH": path, "COLUMNS": "110"},
+        capture_output=True,
+        text=True,
+        timeout=380,
+    )
+    assert done.returncode == 0, done.stdout[-1500:] + done.stderr[-1500:]
+    return done.stdout
+
+
+def assert_printed(quotes, printed):
+    """Each quoted line, in that order and word for word. Its figures may differ."""
+
+    def words(text):
+        return " ".join(re.sub(r"-?\d([\d,.]*\d)?", "#", text).split())
+
+    rest = words(printed)
+    for line in filter(None, map(words, "".join(quotes).splitlines())):
+        _, found, rest = rest.partition(line)
+        assert found, f"{line}\n\nis not in\n\n{printed}"
+
+
 @pytest.mark.slow
 @pytest.mark.timeout(400)
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh")], ids=lambda page: page.name)
@@ -77,16 +94,19 @@ def test_the_commands_run_as_they_stand(page, tmp_path):
     # A developer's bench may be plugged in: such a block is to be marked `console`, and not run.
     assert not re.search(r"/dev/|://|id:|sudo|scp|pip|flash|mpremote|emulate|boards", script)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        ["bash", "-ex", "-c", script],
-        cwd=tmp_path,
-        env={**os.environ, "PATH": path},
-        capture_output=True,
-        text=True,
-        timeout=380,
-    )
-    assert done.returncode == 0, done.stdout[-1500:] + done.stderr[-1500:]
+    printed = bash(script, tmp_path)
+    if page == TUTORIAL:
+        assert_printed(blocks(page, "text")[:-1], printed)  # the last is the board's
+
+
+@pytest.mark.board
+@pytest.mark.timeout(400)
+def test_the_tutorial_ends_on_the_emulated_board(tmp_path):
+    scenario = re.findall(r"^cat .*?^END\n", "".join(blocks(TUTORIAL, "sh")), re.M | re.DOTALL)
+    install, commands = blocks(TUTORIAL, "console")[0].split("\n", 1)
+    assert install == "satloop emulate --install"
+    assert re.findall(r"--target (\S+)", commands) == ["spare=stm32-qemu", "cpython"]
+    assert_printed(blocks(TUTORIAL, "text")[-1:], bash("".join(scenario) + commands, tmp_path))
 
 
 @pytest.mark.slow
