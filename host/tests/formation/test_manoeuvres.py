@@ -32,7 +32,7 @@ slow = pytest.mark.slow
 def test_the_cases_pass_on_the_fuel_that_they_state(case, fly, name, least_mps):
     flown = fly(case(f"manoeuvres/{name}"))
     assert flown.summary["violations"] == []
-    assert flown["a"]["planned_delta_v_mps"] == pytest.approx(least_mps, rel=0.015)
+    assert flown["a"]["planned_delta_v_mps"] == pytest.approx(least_mps, rel=0.005, abs=1e-3)
 
 
 @pytest.mark.parametrize("model", ["hcw", "two-body", "j2", pytest.param("full", marks=slow)])

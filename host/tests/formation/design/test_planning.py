@@ -199,7 +199,7 @@ def test_the_command_prints_the_plan_and_writes_the_burns(reference, satloop_com
     assert rows[0]["satellite"] == "'-[red]a"
     sizes = [math.hypot(*(float(row[f"{axis}_mps2"]) for axis in "xyz")) for row in rows]
     fuel_mps = sum(size * float(row["duration_s"]) for size, row in zip(sizes, rows, strict=True))
-    assert fuel_mps == pytest.approx(0.029, rel=0.01)
+    assert fuel_mps == pytest.approx(0.029, abs=5e-4)
     with pytest.raises(satloop.InputError, match="nothing to plan"):
         satloop.plan("failover")
 

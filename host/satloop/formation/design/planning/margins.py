@@ -12,6 +12,7 @@ _SHARE = 0.25  # of the keep-out distance, which is just more than actuators def
 class Demand(NamedTuple):
     distance_m: float
     span_s: float  # of the coast from each moment
+    last: bool  # there is no other to settle for
 
 
 def demands(scenario: FormationScenario) -> list[Demand]:
@@ -28,7 +29,8 @@ def demands(scenario: FormationScenario) -> list[Demand]:
     if safety.margin_m is not None:
         margins_m = [safety.margin_m]
     wishes = [(margins_m[0], ahead_s), *((each, safety.passive_s) for each in margins_m)]
-    return [Demand(keep_out_m + margin_m, span_s) for margin_m, span_s in dict.fromkeys(wishes)]
+    unlike = dict.fromkeys(wishes)
+    return [Demand(keep_out_m + wish[0], wish[1], wish == wishes[-1]) for wish in unlike]
 
 
 def _noise_m(scenario: FormationScenario) -> float:

@@ -162,7 +162,8 @@ class Planner:
         safety, when = self._scenario.safety, f"at {found.time_s + found.after_s:,.0f} s"
         if safety.passive_s:
             when += f" if thrust is lost at {found.time_s:,.0f} s"
+        room = " and some room for errors" * (found.distance_m >= (safety.keep_out_m or 0))
         return (
             f"{one} and {other} come within {found.distance_m:,.1f} m {when}, "
-            f"and must keep {safety.keep_out_m:g} m"
+            f"and must keep {safety.keep_out_m:g} m{room}"
         )

@@ -19,7 +19,7 @@ _MOMENTS_AN_ORBIT = 96
 _MOST_MOMENTS = 600  # that are spread evenly; burns add their own
 _SWEEP = 0.2  # of the keep-out distance: the most that a burn moves a path between two moments
 _MOST_PARTS = 40  # of one burn
-_ROWS_A_PAIR = 120
+_ROWS_A_PAIR = 80
 
 
 def even_steps(courses: Courses, start: int, end: int) -> Steps:
@@ -43,10 +43,13 @@ class Survey:
         self._n, self._period_s, self._transfers = courses.dynamics.n, courses.period_s, transfers
         self.steps = steps = np.unique(np.concatenate([steps, *self._in_burns(courses, span_s)]))
         count = len(courses.scenario.satellite)
-        states = np.stack([courses.path(each, steps) for each in range(count)], axis=1)
+        states, resting = np.empty((len(steps), count, 6)), np.ones((len(steps), count), bool)
         for each in transfers:
             if (during := (each.start < steps) & (steps < each.end)).any():
                 states[during, each.satellite] = each.path(steps[during])
+                resting[during, each.satellite] = False
+        for index, when in enumerate(resting.T):
+            states[when, index] = courses.path(index, steps[when])
         # Each moment also stands for the time until the next.
         spans_s = span_s + np.diff(steps, append=steps[-1]) * self._period_s
         gravity, no_drag = courses.dynamics.gravity, np.zeros((count, 3))

@@ -15,7 +15,7 @@ from satloop.formation.design.planning.alone import settle
 from satloop.formation.design.planning.courses import Courses
 from satloop.formation.design.planning.margins import Demand
 from satloop.formation.design.planning.program import least_fuel
-from satloop.formation.design.planning.separation import Pair, Survey, even_steps
+from satloop.formation.design.planning.separation import Survey, even_steps
 from satloop.formation.design.planning.transfer import Transfer
 from satloop.formation.physics.passive import Coast
 from satloop.orbits import relative
@@ -24,12 +24,15 @@ from satloop.orbits.hcw import Array
 _WATCHED = 1.8  # times the distance wanted: the passes that a step knows of
 # What a pair's shortfall in distance costs, in fuel over n: at first about what it takes to mend.
 _PRICES = (3.0, 30.0)
-_STARTS = 24  # of one manoeuvre; a group of several has fewer
-_FEWEST_STARTS = 6
-_FIRST_STEPS, _MOST_STEPS = 3, 15
+# The search is bounded in steps and not in time, so that a scenario always gives the same plan.
+_EFFORT = 260  # steps times manoeuvres
+_FEWEST_STEPS = 50
+_WISH_EFFORT = 0.5  # of that, for a demand that it need not meet
+_STARTS_EFFORT = 0.3  # of that, for the first steps from the starts
+_FIRST_STEPS, _MOST_STEPS = 3, 12  # of one descent
 _FIRST_CAUTION = 0.05
 _FINALISTS = 3
-_ROUNDS = 3  # of new starts, while none has led to a safe plan
+_MARGIN_KEPT, _LAST_MARGIN_KEPT = 0.8, 0.2  # the least share of its margin that a plan may keep
 _LITTLE = 0.003  # a gain at which a descent ends, as a share
 _NEARLY_FREE = 1.1  # times the least fuel with no regard to safety: no other start is worth it
 
@@ -37,7 +40,7 @@ _NEARLY_FREE = 1.1  # times the least fuel with no regard to safety: no other st
 class _Attempt(NamedTuple):
     fuel_mps: float
     lacking_m: float  # of the distances wanted, summed over the pairs
-    safe: bool
+    kept: float  # the least share of its margin that any pair keeps
     worst: Coast | None
     transfers: list[Transfer]
 
@@ -56,6 +59,9 @@ class Together:
             itertools.combinations(range(len(scenario.satellite)), 2), self._most_m
         )
         self._hopeless: Coast | None = None
+        effort = max(_FEWEST_STEPS, _EFFORT // len(transfers))
+        self._steps_left = round(effort * (1 if demand.last else _WISH_EFFORT))
+        self._kept, self._last = _MARGIN_KEPT, demand.last
         # No plan changes where it begins and ends.
         for pair, found in self._survey(transfers).closest(moving=False).items():
             if found.distance_m >= keep_out_m:
@@ -73,24 +79,25 @@ class Together:
         free = self._judge(list(self._alone))[0]
         if not free.lacking_m:
             return free.transfers
-        attempts, count = [free], max(_FEWEST_STARTS, _STARTS // len(self._alone))
-        for round_ in range(_ROUNDS):
-            starts = filter(None, map(self._start, range(round_ * count, (round_ + 1) * count)))
-            begun = [self._descend(each, _PRICES[0], _FIRST_STEPS) for each in starts]
-            finished: list[_Attempt] = []
-            for attempt in sorted(begun, key=lambda each: self._merit(each, _PRICES[0])):
-                for price in _PRICES:
-                    attempt = self._descend(attempt.transfers, price, _MOST_STEPS)
-                finished.append(attempt)
-                least_mps = min((each.fuel_mps for each in finished if each.safe), default=math.inf)
-                enough = len(finished) >= _FINALISTS * (1 + (least_mps == math.inf))
-                if enough or least_mps < _NEARLY_FREE * free.fuel_mps:
-                    break
-            for best in sorted((each for each in finished if each.safe), key=lambda a: a.fuel_mps):
-                if self.finish(best.transfers):
-                    return best.transfers
-            attempts += finished
-        return max(each.worst for each in attempts if each.worst)
+        count = max(3, round(_STARTS_EFFORT * self._steps_left / _FIRST_STEPS))
+        starts = filter(None, map(self._start, range(count)))
+        begun = [self._descend(each, _PRICES[0], _FIRST_STEPS) for each in starts]
+        finished, safe_mps = [free], list[float]()
+        for attempt in sorted(begun, key=lambda each: self._merit(each, _PRICES[0])):
+            for price in _PRICES:
+                attempt = self._descend(attempt.transfers, price, _MOST_STEPS)
+            finished.append(attempt)
+            safe_mps += [attempt.fuel_mps] * (attempt.kept >= _MARGIN_KEPT)
+            cheap = min(safe_mps, default=math.inf) < _NEARLY_FREE * free.fuel_mps
+            if cheap or len(safe_mps) == _FINALISTS or self._steps_left <= 0:
+                break
+        for kept in (_MARGIN_KEPT, _LAST_MARGIN_KEPT)[: 1 + self._last]:
+            self._kept = kept
+            for best in sorted(finished, key=lambda each: each.fuel_mps):
+                transfers = [each.copy() for each in best.transfers]
+                if best.kept >= self._kept and self.finish(transfers):
+                    return transfers
+        return max(each.worst for each in finished if each.worst)
 
     def finish(self, transfers: list[Transfer]) -> bool:
         """Make them arrive exactly, and stay where they are otherwise. Whether they are safe."""
@@ -101,7 +108,7 @@ class Together:
 
         for transfer in transfers:
             transfer.favour_used_slots()
-        return settle(transfers, step) and self._judge(transfers)[0].safe
+        return settle(transfers, step) and self._judge(transfers)[0].kept >= self._kept
 
     def _is_drift(self, found: Coast) -> bool:
         """A passive satellite that is in the way from the start is flown, and never refused."""
@@ -116,12 +123,13 @@ class Together:
         survey, wanted_m = self._survey(transfers), self._wanted_m
         found = [each for pair, each in survey.closest(moving=True).items() if pair in wanted_m]
         lacking_m = sum(max(0, wanted_m[each.pair] - each.distance_m) for each in found)
-        safe = all(each.distance_m >= self._least_m(each.pair) for each in found)
+        kept = min((self._share_kept(each) for each in found), default=1.0)
         fuel_mps = sum(float(each.sizes_mps.sum()) for each in transfers)
-        return _Attempt(fuel_mps, lacking_m, safe, min(found, default=None), transfers), survey
+        return _Attempt(fuel_mps, lacking_m, kept, min(found, default=None), transfers), survey
 
-    def _least_m(self, pair: Pair) -> float:
-        return self._keep_out_m + 0.8 * (self._wanted_m[pair] - self._keep_out_m)
+    def _share_kept(self, found: Coast) -> float:
+        margin_m = max(1e-9, self._wanted_m[found.pair] - self._keep_out_m)
+        return (found.distance_m - self._keep_out_m) / margin_m
 
     def _merit(self, attempt: _Attempt, price: float) -> float:
         return attempt.fuel_mps + price * self._courses.dynamics.n * attempt.lacking_m
@@ -176,6 +184,7 @@ class Together:
         merit = self._merit(best, price) if arrives else math.inf
         caution, slow = _FIRST_CAUTION / (transfers[0].n * self._most_m), 0
         for _ in range(steps):
+            self._steps_left -= 1
             found = least_fuel(best.transfers, survey.half_spaces(self._wanted_m, price), caution)
             if found is None:
                 break
@@ -196,4 +205,4 @@ class Together:
             slow = slow + 1 if abs(gain) < _LITTLE * merit else 0
             if slow == 2:
                 break
-        return best if merit < math.inf else best._replace(safe=False)
+        return best if merit < math.inf else best._replace(kept=-1.0)

@@ -13,7 +13,8 @@ from satloop.formation.spec.manoeuvres import PLANNED_SHARE, Manoeuvre
 from satloop.orbits.hcw import Array
 
 _SLOTS_AN_ORBIT = 32  # spread over a slot, an impulse loses 0.2 % of its effect
-_FEWEST_SLOTS, _MOST_SLOTS = 64, 640
+_FEWEST_SLOTS, _MOST_SLOTS = 64, 4000
+_LEAST_TURNING_SLOT = 5  # periods, of which a nozzle turns in the first
 _KNOTS_AN_ORBIT = 96
 _SHADOW_MARGIN_S = 20.0  # for what the burns and the drag do to the time of an eclipse
 _NEGLIGIBLE = 2e-6  # of the fuel: what the solver leaves in slots that it does not want
@@ -37,7 +38,10 @@ class Transfer:
         self._turn_rad = math.radians(thruster.slew_deg_s or math.inf) * self._period_s  # a period
         orbits = (self.end - self.start) * self._period_s / scenario.orbit.period_s
         self._knots = self._even(math.ceil(_KNOTS_AN_ORBIT * orbits))
-        edges = self._even(min(_MOST_SLOTS, max(_FEWEST_SLOTS, round(_SLOTS_AN_ORBIT * orbits))))
+        slots = min(_MOST_SLOTS, max(_FEWEST_SLOTS, round(_SLOTS_AN_ORBIT * orbits)))
+        if thruster.slew_deg_s:
+            slots = min(slots, max(1, (self.end - self.start) // _LEAST_TURNING_SLOT))
+        edges = self._even(slots)
         # Much is burnt at the very ends, where a long slot would waste some of the time.
         edges = np.union1d(
             edges, [(3 * edges[0] + edges[1]) // 4, (3 * edges[-1] + edges[-2]) // 4]
