@@ -1,8 +1,6 @@
 """The closest that each two satellites come, between the steps as well as on them.
 
-Over a leg of half a minute, the cubic through both ends' positions and velocities follows one
-satellite's path relative to another to a millimetre. A push falls between legs, so it sweeps
-through nothing.
+A push falls between legs, so it sweeps through nothing.
 """
 
 from collections.abc import Sequence
@@ -11,14 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from satloop.orbits.approach import control_points, lengths, nearest
 from satloop.orbits.hcw import Array
 
 COLLISION_M = 2.0
 
 _BATCH = 16  # legs that are measured together, which costs hardly more than one
-_CHORDS = 64  # of a leg; they stray from it by millimetres at 100 m/s
-_SHARES = np.linspace(0, 1, _CHORDS + 1)[:, None]
-_BEZIER = np.array([1, 3, 3, 1]) * _SHARES ** np.arange(4) * (1 - _SHARES) ** np.arange(4)[::-1]
 
 
 class Approach(NamedTuple):
@@ -74,18 +70,15 @@ class Approaches:
             return
         start_s, end_s, before, after = map(np.array, zip(*self._legs, strict=True))
         self._legs = []
-        third_s = (end_s - start_s)[:, None, None] / 3
-        first, last = before[..., :3], after[..., :3]
-        inner = first + before[..., 3:] * third_s, last - after[..., 3:] * third_s
-        points = np.stack([first, *inner, last], axis=2)
+        points = control_points(before, after, (end_s - start_s)[:, None, None])
         points = points[:, self._other] - points[:, self._one]  # by leg, pair, point and axis
         # The curve lies in the hull of its control points, which rules out most pairs at once.
-        apart_m = _lengths(points[:, :, 0])
-        bound_m = apart_m - _lengths(points - points[:, :, :1]).max(axis=2)
+        apart_m = lengths(points[:, :, 0])
+        bound_m = apart_m - lengths(points - points[:, :, :1]).max(axis=2)
         wanted_m = max(self._near_m, min(self._least_m.min(), apart_m.min()))
         legs, pairs = np.nonzero((bound_m <= wanted_m) & (bound_m < self._least_m))
         if len(legs):
-            distances_m, shares = _nearest(points[legs, pairs])
+            distances_m, shares = nearest(points[legs, pairs])
             self._note(pairs, distances_m, start_s[legs] + shares * (end_s - start_s)[legs])
         over = sorted(pair for pair in self._closing if self._when_s[pair] < end_s[-1] - 1e-6)
         self._closing.difference_update(over)
@@ -97,21 +90,3 @@ class Approaches:
                 self._least_m[pair], self._when_s[pair] = distance_m, time_s
                 if distance_m < self._near_m:
                     self._closing.add(pair)
-
-
-def _nearest(points: Array) -> tuple[Array, Array]:
-    """Of each Bézier curve: its least distance from the origin, and how far along it that is."""
-    corners = _BEZIER @ points
-    starts, chords = corners[:, :-1], np.diff(corners, axis=1)
-    along = (-_dot(starts, chords) / _dot(chords, chords).clip(1e-300)).clip(0, 1)
-    distances_m = _lengths(starts + along[..., None] * chords)
-    curves, best = np.arange(len(points)), distances_m.argmin(axis=1)
-    return distances_m[curves, best], (best + along[curves, best]) / _CHORDS
-
-
-def _dot(one: Array, other: Array) -> Array:
-    return np.asarray(np.einsum("...k,...k", one, other))
-
-
-def _lengths(vectors: Array) -> Array:
-    return np.sqrt(_dot(vectors, vectors))
