@@ -92,7 +92,7 @@ class Control(Section):
     """The MPC, the buffer, failure detection and the auction."""
 
     law: Literal["scheduled", "paper"] = Field(
-        default="scheduled", description="`paper` has no ladder, filter or guard."
+        default="scheduled", description="`paper` has no gain schedule, filter or guard."
     )
     reference: Literal["shape", "natural"] = Field(
         default="shape", description="`natural` lets an ellipse deform as gravity has it."
