@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from satloop.boards.missing import require_parts
 from satloop.errors import InputError
 from satloop.files import read_table
 from satloop.formation.design.gain_schedule import paper_tables
@@ -48,6 +49,8 @@ def solve(
     counted = target in EMULATED_TARGETS
     solutions = []
     with open_link(target, count_instructions=counted) as link:
+        limited = scenario.control.max_speed_mps or scenario.control.max_offset_m
+        require_parts(link, ["limits" if limited else "controller"])
         set_up(link, command(0, [tables]))
         for row in rows[:1] + rows:  # the first solve is the warm-up
             answer = set_up(link, command(0, [[m.SOLVE, vector(list(row)), horizon]]))

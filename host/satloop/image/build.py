@@ -97,7 +97,7 @@ def build_image(
     compiler_version()
     own: dict[str, bytes] = {}
     for file in include:
-        name = module_name(file, taken=[*PACKAGES, packs.LOADER, *own])
+        name = module_name(file, taken=[*PACKAGES, packs.LOADER, flat.PACKAGE, *own])
         own[name] = compile_user_module(file)
     least = parts.with_needs(required or parts.LEAST)
     has_law = any(re.search(rb"\bLaw\b", read_module(file)) for file in include)

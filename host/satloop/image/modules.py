@@ -1,5 +1,6 @@
 """A user's own module, such as a rules module, on its way to a node that runs MicroPython."""
 
+import ast
 import io
 import keyword
 import tokenize
@@ -35,6 +36,19 @@ def read_module(file: Path) -> bytes:
         raise InputError(f"{file}: {error.strerror}; name a Python file to include") from error
     except (SyntaxError, UnicodeError) as error:
         raise InputError(f"{file}: this is not UTF-8 text; save it as such") from error
+
+
+def with_its_imports(file: Path) -> list[Path]:
+    """The module, and those beside it that it imports, or that they do."""
+    files = [file]
+    for each in files:
+        check_module(each)
+        for node in ast.walk(ast.parse(read_module(each))):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            names += [node.module] if isinstance(node, ast.ImportFrom) and node.module else []
+            beside = (file.parent / f"{name}.py" for name in names)
+            files += [other for other in beside if other.is_file() and other not in files]
+    return files
 
 
 def module_digest(file: Path) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 from satloop.campaign.journal import holds_campaign
 from satloop.errors import InputError
 from satloop.files.sections import suggest
+from satloop.formation.design.board_fit import require_node_parts
 from satloop.formation.harness.recording import LINKS
 from satloop.formation.spec.loading import stored_formation
 from satloop.formation.spec.scenario import FormationScenario
@@ -64,6 +65,8 @@ def replay(
             link.name: _Player(release.enter_context(link), scenario, recorded, tolerance)
             for link in links
         }
+        for link in links:
+            require_node_parts(link, scenario)
         difference = _play(record, players, log or (lambda *_: None))
     summary = {
         "passed": difference is None,

@@ -1,6 +1,7 @@
 """The firmware frozen into MicroPython's own build."""
 
 import os
+import shlex
 import shutil
 from pathlib import Path
 
@@ -9,8 +10,11 @@ import pytest
 import satloop_node
 from satloop.boards.emulator import Emulator, flashed_emulator, flashed_filesystem
 from satloop.boards.flashing import flash
+from satloop.boards.toolchain import frozen_bytes
 from satloop.errors import InputError
+from satloop.files import read_toml
 from satloop.image.build import build_image
+from satloop.image.folders import board_files
 from satloop.image.frozen import frozen_files, frozen_version
 from satloop.image.modules import DIGEST_NAME, module_digest
 from satloop.links import greet
@@ -50,6 +54,18 @@ def test_flash_leaves_only_the_scripts_and_the_users_modules(prompt, tmp_path):
             names = {each.name for each in repl.fs_listdir()}
             assert repl.eval(f"__import__('my_rules').{DIGEST_NAME}") == module_digest(module)
     assert names == {"boot.py", "main.py", "my_rules.mpy", "pybcdc.inf", "README.txt"}
+
+
+def test_a_board_that_is_short_of_flash_leaves_out_what_a_node_does_not_use(satloop, tmp_path):
+    done = satloop("image", tmp_path, "--frozen", "--board", "WEACT_F411_BLACKPILL")
+    assert "-DMICROPY_PY_NETWORK=0" in shlex.split(done.stdout.splitlines()[-1])[-1].split()
+    assert "include(" not in (tmp_path / "manifest.py").read_text()
+
+
+@on_board
+def test_the_frozen_firmware_is_no_larger_than_the_real_builds_have_room_for():
+    """If it is, make it smaller, or free more flash and run benchmarks/board_builds.py."""
+    assert 50_000 < frozen_bytes() <= read_toml(board_files() / "frozen.toml")["most_bytes"]
 
 
 @on_board

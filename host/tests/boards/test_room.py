@@ -6,11 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from satloop import Simulation, load_scenario
+from satloop import Simulation, load_scenario, replay, solve
 from satloop.boards.flashing import flash
+from satloop.boards.missing import require_parts
 from satloop.errors import EquipmentError
 from satloop.image.parts import held_parts
 from satloop.image.profiles import profile_named, room_bytes
+from satloop.rigs.targets import open_link
 
 pytestmark = pytest.mark.board
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -78,3 +80,16 @@ def test_a_missing_part_is_refused_with_a_command_that_mends_it(
     assert not (tmp_path / "run").exists()
     command(*shlex.split(str(refused.value).split("`satloop ")[-1].rstrip("`")))
     fly(scenario, node, board)
+
+
+def test_a_solve_a_replay_and_a_constellation_are_refused_a_missing_part(board, command, tmp_path):
+    with Simulation("failover", out=tmp_path / "run") as flight:
+        flight.run_until(6)
+        flight.finish()
+    command("flash", board.port, "--for", "failover", "--node", "io3")
+    with pytest.raises(EquipmentError, match=r"part controller .* --with controller`"):
+        solve("failover", [[1, 0, 0, 0, 0, 0]], target=board.port)
+    with pytest.raises(EquipmentError, match="node2 needs the firmware's part controller"):
+        replay(tmp_path / "run", targets={"node2": board.port})
+    with open_link(board.port) as link, pytest.raises(EquipmentError, match="--for shell`"):
+        require_parts(link, ["station"], load_scenario("shell"))

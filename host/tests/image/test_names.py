@@ -3,7 +3,9 @@
 import re
 
 import pytest
+import tomli_w
 
+from satloop import Simulation
 from satloop.boards.emulator import Emulator
 from satloop.image.build import names_digest, shrunk_firmware
 from satloop.image.names import readable
@@ -58,3 +60,30 @@ def test_the_short_names_of_another_build_are_not_guessed():
     assert exception_in(read(raw, names_digest() ^ 2)).startswith(
         "AttributeError: no attribute '_3' (controller.py, in _58; flash the board again"
     )
+
+
+@pytest.mark.board
+def test_a_run_shows_and_records_only_true_names(tmp_path, monkeypatch):
+    """The firmware trips over what the user's rule returns, and so no frame is the user's."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "odd_rules.py").write_text("def bid(*_):\n    return 'high'\n")
+    pair = {
+        "control": {"rules": "odd_rules"},
+        "fault": [{"at_s": 18, "kind": "crash", "node": "first"}],
+        "satellite": [{"name": "a", "reference_m": [0, 0, 0], "controller": "first"}],
+        "node": [
+            {"name": "io", "satellite": "a", "roles": ["sensor", "actuator"]},
+            {"name": "first", "satellite": "a", "roles": ["controller"]},
+            {"name": "spare", "satellite": "a", "roles": ["controller"]},
+        ],
+    }
+    (tmp_path / "pair.toml").write_text(tomli_w.dumps(pair))
+    events = []
+    with Simulation("pair.toml", targets={"spare": "stm32-qemu"}) as run:
+        run.listen(events.append)
+        run.run_until(300)
+        (violation,) = run.finish()["violations"]
+    assert "(bidder.py, in _bid; only frozen firmware has line numbers" in violation["message"]
+    log = "\n".join(event.details["text"] for event in events if event.kind == "log")
+    assert 'File "satloop_node/formation/control/bidder.py", in hear_offer' in log
+    assert not re.search(r"line \d|\b_\d+\b", log)

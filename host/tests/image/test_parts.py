@@ -11,6 +11,7 @@ from satloop.image import parts
 from satloop.image.assembler.fpu import kernel_sources
 from satloop.image.build import build_image, firmware_sources
 from satloop.image.frozen import frozen_files
+from satloop.image.modules import with_its_imports
 from satloop.image.profiles import profile_named, room_bytes
 
 MODULES = {f"{package}.{file.stem}": file for package, file in firmware_sources() if package}
@@ -65,6 +66,14 @@ def test_with_a_law_of_the_users_the_parts_for_it_come_first(tmp_path):
     cut = image.cut_to_fit(lambda choice: choice.stored_bytes <= room_bytes(None))
     assert {"rules", "law", "serving", "herald"} < set(cut.held) < set(image.held)
     assert "my_rules.mpy" in cut.files
+
+
+def test_a_rules_module_brings_the_modules_beside_it_that_it_imports(tmp_path):
+    sources = {"my_rules": "import math, gains", "gains": "from units import M", "unused": ""}
+    for name, source in (sources | {"units": "import gains\nM = 1"}).items():
+        (tmp_path / f"{name}.py").write_text(source)
+    files = with_its_imports(tmp_path / "my_rules.py")
+    assert [file.stem for file in files] == ["my_rules", "gains", "units"]
 
 
 def test_frozen_firmware_can_hold_only_some_parts():

@@ -21,7 +21,7 @@ from satloop.formation.spec.scenario import FormationScenario
 from satloop.formation.spec.user_modules import rules_file
 from satloop.image.folders import board_files
 from satloop.image.frozen import is_frozen
-from satloop.image.parts import EVERY_PART
+from satloop.image.parts import all_parts, held_parts
 from satloop.image.profiles import profile_for
 from satloop.links import Greeting, Link
 from satloop.links.link import MORE_HEAP
@@ -84,7 +84,10 @@ def flash_options(scenario: FormationScenario, node: int, needed: list[str]) -> 
 def require_node_parts(link: Link, scenario: FormationScenario) -> None:
     """Raise EquipmentError unless the node of the link's name holds the parts that it loads."""
     assert link.greeting
-    if link.greeting.parts != EVERY_PART:  # which spares most replays the design
+    if all_parts().keys() <= {*held_parts(link.greeting.parts)}:  # which spares the design
+        return
+    # A record keeps its rules module where a design does not look. The node will then say itself.
+    with contextlib.suppress(InputError):
         node = scenario.node_names.index(link.name)
         needed = parts_for(scenario, Design(scenario), node)
         options = functools.partial(flash_options, scenario, node, needed)
