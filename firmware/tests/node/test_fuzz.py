@@ -23,9 +23,20 @@ EVERY_OPTION = {
     "thruster.min_impulse_mps": 1e-4,
     "satellite.sat1.spacecraft.max_thrust_n": 0.1,
 }
+EVERY_STAGE = {
+    "sensor.position_noise_m": 0.02,
+    "sensor.velocity_noise_mps": 5e-4,
+    "control.tolerance_m": 20,
+    "safety.keep_out_m": 10,
+    "satellite.sat2.held": True,
+    "satellite.sat2.reference_m": [20, 0, 0],
+    "thruster.slew_deg_s": 10,
+}
 
 
-@pytest.fixture(params=[{}, EVERY_OPTION], ids=["plain", "every-option"])
+@pytest.fixture(
+    params=[{}, EVERY_OPTION, EVERY_STAGE], ids=["plain", "every-option", "every-stage"]
+)
 def boot_hex(boot, request):
     short = {"control.max_horizon": 8, "control.reserve": 4, "control.margin": 2}
     return " ".join(command(0, [each]).hex() for each in boot("node2", short | request.param))
