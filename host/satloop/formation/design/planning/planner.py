@@ -142,9 +142,10 @@ class Planner:
         """Of the pairs in which neither is on a manoeuvre, or has been retargeted."""
         scenario, courses = self._scenario, self._courses
         until = [courses.next_change(each, start) for each in range(len(scenario.satellite))]
-        for index, each in courses.manoeuvres.items():
-            if each.steps(courses.period_s)[0] < start < each.steps(courses.period_s)[1]:
-                until[courses.satellite_of(courses.manoeuvres[index])] = -1
+        for each in courses.manoeuvres.values():
+            first, last = each.steps(courses.period_s)
+            if first < start < last:
+                until[courses.satellite_of(each)] = -1
         for fault in scenario.timed_retargets():
             if (step := int((fault.at_s or 0) / courses.period_s)) >= start:
                 satellite = scenario.satellite_names.index(fault.satellite or "")
