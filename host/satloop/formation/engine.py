@@ -151,7 +151,8 @@ class Engine:
             self.ledger.note_place(member, message)
         elif kind is not Status and (loop := self.ledger.loop_of(member, message)):
             self.checks.hear(member, loop, message)
-            self.story.note(member, loop, message)
+            if message.kind not in (m.THRUST, m.PLAN):  # which are no news
+                self.story.note(member, loop, message)
             self.ledger.note(member, loop, message)
             if kind is Thrust:
                 self._thruster_at[loop.index].command(message, self.world.step)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from satloop.errors import EquipmentError
 from satloop.links.link import MORE_HEAP, Link
 from satloop.links.messages import Refused, those
+from satloop.links.screening import Screen, fitting
 from satloop.links.tracebacks import exception_in
 from satloop_protocol import ProtocolError
 from satloop_protocol import messages as m
@@ -14,6 +15,10 @@ from satloop_protocol.codec import dumps, loads
 Message = list[Any]
 
 SET_UP_DEADLINE_S = 180.0  # a Pi may have to compile its solver first
+
+_FROM_NODES = Screen(m.NETWORK | m.OUTPUTS)
+_TO_NODES = Screen(m.INPUTS)
+_has_times = fitting("uU")
 
 
 class Reply(NamedTuple):
@@ -35,12 +40,11 @@ def parse_reply(packet: bytes) -> Reply:
         raise ProtocolError("not a reply")
     _, _, own_inputs, outputs = fields
     lists = type(outputs) is list and (own_inputs is None or type(own_inputs) is list)
-    if not (lists and m.fits(fields, "uU")):
+    if not (lists and _has_times(fields)):
         raise ProtocolError("not a reply")
-    for message in outputs:
-        m.check(message, _FROM_NODES)
-    for message in own_inputs or ():
-        m.check(message, m.INPUTS)
+    _FROM_NODES.check(outputs)
+    if own_inputs:
+        _TO_NODES.check(own_inputs)
     return tuple.__new__(Reply, fields)
 
 
@@ -68,6 +72,3 @@ def set_up(link: Link, packet: bytes) -> bytes:
             f"{link.name} ({link.target}) refused its provisioning: {cause}; {mend}"
         )
     return answer
-
-
-_FROM_NODES = {**m.NETWORK, **m.OUTPUTS}

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -30,8 +31,12 @@ class Agenda:
     def next_rank(self) -> int:
         return self._heap[0][1]
 
-    def do_next(self) -> None:
+    def do_next(self, until_us: float = math.inf) -> bool:
+        """False, with nothing done, if it is due only after that time."""
+        if self._heap[0][0] > until_us:
+            return False
         time_us, _, _, action, arguments = heapq.heappop(self._heap)
         if time_us > self.now_us:
             self.now_us = time_us
         action(*arguments)
+        return True

@@ -139,10 +139,9 @@ class Lockstep(Driver):
     def run(self, until_us: int, stop: Callable[[], bool]) -> None:
         agenda = self._agenda
         while not stop():
-            if agenda.next_us() > until_us:
+            if not agenda.do_next(until_us):
                 agenda.now_us = max(agenda.now_us, until_us)
                 return
-            agenda.do_next()
 
     def rest(self) -> None:
         pass
@@ -162,7 +161,7 @@ class Lockstep(Driver):
         if member.health != "running":
             return
         now_us = self._agenda.now_us
-        inputs = self._take_inputs(member)
+        inputs = self._take_inputs(member) if member.inputs else []
         sent = command(member.local_ms(now_us), inputs)
         try:
             if not inputs:  # any number of frames may rightly come at once, as on a crowded wire
@@ -179,7 +178,8 @@ class Lockstep(Driver):
             self._schedule(member, now_us)
         elif reply.wake_ms is not None:
             self._schedule(member, max(now_us, member.host_us(reply.wake_ms)))
-        self._listener.on_outputs(member, reply.outputs)
+        if reply.outputs:
+            self._listener.on_outputs(member, reply.outputs)
 
     def _check_progress(self, member: Member, now_us: int) -> None:
         self._steps_at_instant = self._steps_at_instant + 1 if now_us == self._instant_us else 0

@@ -46,6 +46,7 @@ class Member:
         self._realtime = realtime
         self._anchor_us = 0  # the host's time, and the node's, when the drift last changed
         self._anchor_local_us = 0.0
+        self._has_drifted = False  # until then, its clock is the host's
         assert link.greeting
         self.fit = Fit(scenario, design, index, link.greeting, realtime)
         self.max_tasks = self.fit.most_tasks(link.target)
@@ -59,16 +60,19 @@ class Member:
         return "sensor" in self.spec.roles or "actuator" in self.spec.roles
 
     def local_ms(self, now_us: int) -> int:
-        return int(self._local_us(now_us) // 1000)
+        return int(self._local_us(now_us) // 1000) if self._has_drifted else now_us // 1000
 
     def host_us(self, local_ms: int) -> int:
         """When the node's clock shows that time."""
+        if not self._has_drifted:
+            return 1000 * local_ms
         ahead_us = (1000 * local_ms - self._anchor_local_us) / (1 + self.drift)
         return self._anchor_us + math.ceil(ahead_us) + (1 if self.drift else 0)
 
     def set_drift(self, drift: float, now_us: int) -> None:
         self._anchor_local_us, self._anchor_us = self._local_us(now_us), now_us
         self.drift = drift
+        self._has_drifted = self._has_drifted or bool(drift)
 
     def conditions(self, world: World) -> list[Message]:
         """What the host tells a running node again when it changes."""

@@ -17,6 +17,8 @@ from satloop.orbits.truth import MAX_STEP_S, FullModel, J2Model, TwoBodyModel
 class InertialTruth(Truth):
     _frames: Frames
     _circling: bool
+    _on_ellipses: Array
+    _on_arcs: Array  # the same, as height and arc
 
     def __init__(self, scenario: FormationScenario, references: Array) -> None:
         super().__init__(scenario.control.period_s)
@@ -102,15 +104,14 @@ class InertialTruth(Truth):
         return np.asarray(self.states - errors.reshape(-1, 6))
 
     def curvilinear_errors(self) -> Array:
-        ellipses = self._on_ellipses
-        satellites = curvilinear(ellipses + self.errors, self._radius_m)
-        return satellites - curvilinear(ellipses, self._radius_m)
+        return curvilinear(self._on_ellipses + self.errors, self._radius_m) - self._on_arcs
 
-    def _observe(self) -> None:
+    def _observe(self, moved: bool = False) -> None:
         satellites = self._bodies[self._satellites]
-        if self._circling:
+        if self._circling or moved:
             motion = hcw.free_motion(self._n, self.time_s)
             self._on_ellipses = self._ellipses @ motion.T + self._hovers
+            self._on_arcs = curvilinear(self._on_ellipses, self._radius_m)
         self.states = self._frames.observe(satellites, self._chiefs)
         self.errors = self._frames.observe(satellites, self._stations) - self._on_ellipses
 
@@ -125,8 +126,8 @@ class InertialTruth(Truth):
     def _stations_moved(self) -> None:
         self._frames = self._frames_of(self._bodies[: self._satellites.start], self.time_s)
         # Most references are points, which stand still in their stations' frames.
-        self._circling, self._on_ellipses = bool(self._ellipses.any()), self._hovers.copy()
-        self._observe()
+        self._circling = bool(self._ellipses.any())
+        self._observe(moved=True)
 
     def _advance_own(self, own: OwnTruth, start_s: float, span_s: float, push: Array) -> None:
         """Its stations have no thrust, so a burn reaches one as what it changes in our model."""
