@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _WATCHED = 2.0  # times the keep-out distance
 _PROJECTIONS = 6
+_MOST_URGE = 3.0  # in the times of a sidestep
 _LATE_PERIODS = 12  # an older word of a neighbour is not worth carrying forward
 _CALM_PERIODS = 3  # after a dodge, until plans allow for it
 # Round this, two that meet head-on pass as orbits do: the one that goes forward, below. It is
@@ -119,7 +120,7 @@ class Dodge:
             if rule[1] - dot(rule[0], asked) > lacking:
                 worst, lacking = rule, rule[1] - dot(rule[0], asked)
         share = self._settings.period_ms / 1000 / self._sidestep_s
-        self._urge = max(0.0, min(3.0, self._urge + (share if worst else -share)))
+        self._urge = max(0.0, min(_MOST_URGE, self._urge + (share if worst else -share / 4)))
         if worst is None:
             return thrust
         held_back = min(lacking, max(0.0, -dot(worst[0], asked)))
@@ -173,14 +174,19 @@ class Dodge:
     def _rules_for(self, satellite: int, offset: "Vector", easing_s: float) -> "list[Rule]":
         rules, keep_out_m = [], self._keep_out_m
         clearance_m = keep_out_m * (1 + self._clearances[satellite] / 200)
-        for segment in range(self._segments):
+        # A pair that stands still, held back by where it would drift in the far future, would
+        # stall. So the longer that lasts the less far it looks, down to half as far.
+        segments = self._segments
+        if norm(offset[3:]) * self._sidestep_s < keep_out_m:
+            segments -= int(segments * self._urge / _MOST_URGE / 2)
+        for segment in range(segments):
             later = self._segment.step(offset, ZERO)
             chord = plus(later, -1, offset)
             along = max(0.0, min(1.0, -dot(offset, chord) / max(dot(chord, chord), 1e-18)))
             miss = plus(offset, along, chord)
             distance_m = norm(miss)
             # One that is nearest at its end leaves that to the next.
-            if distance_m < _WATCHED * keep_out_m and (along < 1 or segment == self._segments - 1):
+            if distance_m < _WATCHED * keep_out_m and (along < 1 or segment == segments - 1):
                 if distance_m < keep_out_m / 2:  # both must choose the same side
                     miss = plus(miss, 1, sized(_cross(_AXIS, chord), keep_out_m / 2 - distance_m))
                 away = sized(miss, 1)

@@ -14,7 +14,7 @@ from satloop.formation.simulation import Simulation, engine_of
 EVENT_KINDS = (
     "fault", "healed", "health", "detected", "offered", "bid", "declined", "awarded",
     "acknowledged", "refused", "released", "resumed", "cancelled", "stood-down", "anomaly",
-    "signal", "load", "violation", "warning", "log",
+    "signal", "load", "violation", "warning", "log", "ordered", "manoeuvre", "arrived", "dodged",
 )  # fmt: skip
 
 

@@ -24,5 +24,6 @@ def test_it_names_all_that_a_flight_offers():
 
 def test_every_documented_event_can_be_waited_for():
     table = (DOCS / "results.md").read_text().partition("## Events")[2].partition("\n## ")[0]
-    first_cells = " ".join(re.findall(r"(?m)^\| (`.*?) \|", table))
+    kinds = "".join(re.findall(r"(?m)^\| Kind \|.*\n(?:\|.*\n)+", table))
+    first_cells = " ".join(re.findall(r"(?m)^\| (`.*?) \|", kinds))
     assert set(re.findall(r"`(.+?)`", first_cells)) == set(EVENT_KINDS)

@@ -5,6 +5,7 @@ has a cause, and what a thruster that cannot always fire is owed.
 """
 
 import math
+import struct
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,7 @@ from satloop.formation.harness.events import Event
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
 from satloop.formation.physics.itinerary import Burn, burn_at
+from satloop.formation.physics.thruster import NO_THRUST, Vector
 from satloop.formation.spec.devices import Thruster
 from satloop.links.messages import Detected, Dodged, Owed, Thrust
 from satloop.orbits.hcw import Array
@@ -29,15 +31,15 @@ _STEADY = 0.7  # the cosine of the angle within which a debt keeps its direction
 _NO_INPUT = bytes(12)
 
 
-def _with_burn(planned: Array, burn: Burn | None, limit_mps2: float) -> Array:
+def _with_burn(packed: bytes, burn: Burn | None, limit_mps2: float) -> Vector:
     """The burn, and as much of the input as then fits the thrust limit."""
     if burn is None:
-        return planned
-    first = np.array(burn.acceleration_mps2)
+        return struct.unpack("<3f", packed)
+    first, planned = np.array(burn.acceleration_mps2), np.frombuffer(packed, "<f4").astype(float)
     if math.hypot(*(first + planned)) <= limit_mps2:
-        return np.asarray(first + planned)
+        return list(first + planned)
     shares = np.roots([planned @ planned, 2 * first @ planned, first @ first - limit_mps2**2])
-    return np.asarray(first + shares.real.max() * planned)
+    return list(first + shares.real.max() * planned)
 
 
 class _Account:
@@ -45,9 +47,9 @@ class _Account:
 
     def __init__(self, limit_mps2: float, least_mps2: float) -> None:
         self.limit_mps2, self.least_mps2 = limit_mps2, least_mps2
-        self.owed = np.zeros(3)  # as the thrust of one period
+        self.owed: Vector = NO_THRUST  # as the thrust of one period
 
-    def settles(self, asked: Sequence[Array], fired: Array) -> bool:
+    def settles(self, asked: Sequence[Vector], fired: Vector) -> bool:
         """`asked` has all that it may rightly have been asked for, the likeliest first."""
         return any(math.dist(each, fired) <= _ROUNDING * self.limit_mps2 for each in asked)
 
@@ -57,14 +59,14 @@ class _Pulses(_Account):
 
     lost_count = False
 
-    def settles(self, asked: Sequence[Array], fired: Array) -> bool:
+    def settles(self, asked: Sequence[Vector], fired: Vector) -> bool:
         if len(asked) > 1:  # what is owed is then not known
-            self.owed, self.lost_count = np.zeros(3), True
+            self.owed, self.lost_count = NO_THRUST, True
             return (
                 math.hypot(*fired)
                 <= max(math.hypot(*each) for each in asked) + 1.01 * self.least_mps2
             )
-        self.owed = self.owed + asked[0] - fired
+        self.owed = [a + b - c for a, b, c in zip(self.owed, asked[0], fired, strict=True)]
         most_mps2 = (2.02 if self.lost_count else 1.01) * self.least_mps2 + 1e-3 * self.limit_mps2
         return math.hypot(*self.owed) <= most_mps2
 
@@ -77,27 +79,27 @@ class _Nozzle(_Account):
         super().__init__(limit_mps2, least_mps2)
         self.reported: Array | None = None
         self.idle_periods = 0
-        self._idle_debt = self.owed  # when those began
+        self._idle_debt = np.zeros(3)  # when those began
         self._turn_periods = turn_periods
 
-    def settles(self, asked: Sequence[Array], fired: Array) -> bool:
+    def settles(self, asked: Sequence[Vector], fired: Vector) -> bool:
         most, before, reported = (
             self.limit_mps2 * (self._turn_periods + 1),
-            self.owed,
+            np.array(self.owed),
             self.reported,
         )
         if reported is None:
             return False
-        self.owed, self.reported = reported, None
+        self.owed, self.reported = reported.tolist(), None
         size, first = math.hypot(*reported), self._idle_debt
         steady = reported @ first > _STEADY * size * math.hypot(*first)
-        if steady and size > 1.02 * self.least_mps2 + 1e-12 and not fired.any():
+        if steady and size > 1.02 * self.least_mps2 + 1e-12 and not any(fired):
             self.idle_periods += 1
         else:
             self.idle_periods, self._idle_debt = 0, reported
         rounding = _ROUNDING * (self.limit_mps2 + max(map(np.linalg.norm, (before, reported))))
         for left in (before + each - fired for each in asked):
-            pays = fired @ left >= -rounding * math.hypot(*fired)
+            pays = left @ fired >= -rounding * math.hypot(*fired)
             if pays and math.dist(left * most / max(most, math.hypot(*left)), reported) <= rounding:
                 return self.idle_periods <= 3 * self._turn_periods + _LAG_STEPS
         return False
@@ -161,15 +163,11 @@ class PlannedInputs(Check):
         if type(account) is _Account and not (dodge or any(burns)):
             sound = thrust.acceleration.value in inputs
         else:
-            asked = [
-                _with_burn(np.frombuffer(each, "<f4").astype(float), burn, loop.limit_mps2)
-                for each in inputs
-                for burn in burns
-            ]
-            asked = [np.array(floats(dodge.acceleration))] if dodge else asked
+            asked = [_with_burn(each, burn, loop.limit_mps2) for each in inputs for burn in burns]
+            asked = [floats(dodge.acceleration)] if dodge else asked
             if isinstance(account, _Nozzle):
                 asked += self._excuses(loop, account, thrust.step)
-            sound = account.settles(asked, np.array(floats(thrust.acceleration)))
+            sound = account.settles(asked, floats(thrust.acceleration))
         if self._dodging:
             self._threats.note_thrust(
                 loop.index, thrust.step, np.array(floats(thrust.acceleration))
@@ -187,7 +185,7 @@ class PlannedInputs(Check):
             burns += [earlier] * (earlier != burns[0])
         return burns
 
-    def _excuses(self, loop: Loop, account: _Nozzle, step: int) -> list[Array]:
+    def _excuses(self, loop: Loop, account: _Nozzle, step: int) -> list[Vector]:
         """In shadow nothing is asked. There, and while it points for a burn, a debt may wait."""
         world = self.run.world
         dark = world.is_dark(loop.index, step)
@@ -195,7 +193,7 @@ class PlannedInputs(Check):
         lead = math.ceil(self._specs[loop.index].half_turn_s / self.control.period_s) + 1
         if dark or any(burn.start - lead <= step < burn.end for burn in burns):
             account.idle_periods = 0
-        return [np.zeros(3)] * dark
+        return [NO_THRUST] * dark
 
     def _forget_at_crash(self, event: Event) -> None:
         if event.kind == "health" and event.details["health"] == "crashed":

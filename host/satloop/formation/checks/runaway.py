@@ -55,14 +55,14 @@ class Runaway(Check):
 
     def period_flown(self) -> None:
         run = self.run
-        errors, time_s = run.world.errors[self._rows, :3].tolist(), run.world.time_s
-        for loop, thruster, error in zip(self.ledger.loops, run.thrusters, errors, strict=True):
+        errors, time_s = run.world.errors.tolist(), run.world.time_s
+        for loop, thruster in zip(self.ledger.loops, run.thrusters, strict=True):
             course = self._courses[loop.name]
             if course.within:
                 course.left_s = time_s
                 if self._network_fault:
                     course.cause = self._cause(loop, thruster) or course.cause
-            course.within = math.hypot(*error) <= course.bound_m
+            course.within = math.hypot(*errors[loop.index][:3]) <= course.bound_m
 
     def run_ended(self) -> None:
         run, expect = self.run, self.run.scenario.expect

@@ -16,6 +16,7 @@ _STALE_PERIODS = 2  # the usual age of what it knows of a neighbour
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 8, 24
 _SEGMENT_RAD = 0.3
 _LEAST_MEMORY_PERIODS = 20
+_POINTS = 361  # of an orbit
 
 
 def heard_neighbours(scenario: FormationScenario, satellite: int) -> list[int]:
@@ -75,19 +76,25 @@ def dodge_blocks(scenario: FormationScenario, satellite: int) -> list[bytes]:
 
 
 def _clearances(scenario: FormationScenario, satellite: int) -> list[float]:
-    """Less than CLEARANCE where a pair's references are safe but nearer, or it could not rest."""
+    """Less than CLEARANCE where a pair's references are safe but nearer, orbit after orbit.
+
+    Else it could never rest there. One that only drifts past gets no such favour.
+    """
     n, keep_out_m = scenario.orbit.mean_motion_radps, scenario.safety.keep_out_m or 1
-    motions = hcw.free_motions(n, np.linspace(0, scenario.orbit.period_s, 97))[:, :3]
+    motions = hcw.free_motions(n, np.linspace(0, scenario.orbit.period_s, _POINTS))[:, :3]
 
     def path(aim: Aim, at_s: float) -> hcw.Array:
         held = aim.held and aim.reference_m
-        return np.tile(held, (len(motions), 1)) if held else motions @ aim.state(n, at_s)
+        return np.tile(held, (_POINTS, 1)) if held else motions @ aim.state(n, at_s)
 
     def paths(index: int) -> hcw.Array:
-        return np.array([path(*each) for each in scenario.aims(index)])
+        return np.array([path(*each) for each in scenario.aims(index)]) / keep_out_m
 
     own, clearances = paths(satellite), []
     for other in range(len(scenario.satellite)):
-        gaps = np.linalg.norm(own[:, None] - paths(other), axis=3).min(axis=2) / keep_out_m
-        clearances.append(min(CLEARANCE, 1 + 0.7 * (gaps[gaps >= 1].min(initial=2) - 1)))
+        offsets = own[:, None] - paths(other)
+        gaps = np.linalg.norm(offsets, axis=3).min(axis=2)
+        closed = np.linalg.norm(offsets[:, :, -1] - offsets[:, :, 0], axis=2) < CLEARANCE - 1
+        least = gaps[closed & (gaps >= 1)].min(initial=WATCHED)
+        clearances.append(min(CLEARANCE, 1 + 0.7 * (least - 1)))
     return clearances
