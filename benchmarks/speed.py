@@ -26,6 +26,7 @@ SPEED_TARGET = 1.5
 SAFETY_LIMIT = 1.2
 SAFETY = {"keep_out_m": 10, "passive_s": 5730, "avoid": False}  # for an orbit
 SPACING_M = 2000
+FEW = 3  # pairs, for a figure that has no target
 ROOT = Path(__file__).resolve().parent.parent
 PACKAGES = ("host", "firmware", "protocol")
 
@@ -62,7 +63,7 @@ def compare(title: str, one: Flight, other: Flight, pairs: int) -> float:
     first_s, second_s = map(statistics.median, zip(*times_s, strict=True))
     print(
         f"{title}: {first_s:.3f} s and {second_s:.3f} s, a ratio of "
-        f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})",
+        f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f} in {pairs})",
         flush=True,
     )
     return statistics.median(ratios)
@@ -80,7 +81,7 @@ def against_release(checkout: Path, pairs: int) -> bool:
     def fly_in(pool: ProcessPoolExecutor, file: Path, recorded: bool, seed: int) -> float:
         return pool.submit(fly, file, {}, recorded, seed).result(timeout=1800)
 
-    print(f"Release {RELEASE} and this tree, on the release's files, in {pairs} pairs")
+    print(f"Release {RELEASE} and this tree, on the release's files")
     pool_in = partial(ProcessPoolExecutor, 1, multiprocessing.get_context("spawn"), use)
     met = True
     with pool_in((checkout,)) as old, pool_in((ROOT,)) as new:
@@ -89,7 +90,9 @@ def against_release(checkout: Path, pairs: int) -> bool:
                 file = checkout / "host" / "satloop" / "scenarios" / f"{name}.toml"
                 flights = [partial(fly_in, pool, file, recorded) for pool in (old, new)]
                 how = "with record and report" if recorded else "summary alone"
-                ratio = compare(f"  {name}, {how}", flights[0], flights[1], pairs)
+                ratio = compare(
+                    f"  {name}, {how}", flights[0], flights[1], FEW if recorded else pairs
+                )
                 met &= recorded or ratio >= SPEED_TARGET
     return met
 
@@ -140,7 +143,7 @@ def safety(pairs: int) -> bool:
         cost("failover with noise, which never stops thrusting", "failover", noisy, pairs),
     ]
     for count in (4, 16, 64):
-        cost(f"{count} satellites {SPACING_M:,} m apart", "nominal", far_apart(count), 3)
+        cost(f"{count} satellites {SPACING_M:,} m apart", "nominal", far_apart(count), FEW)
         spent_us = 1e6 * judgement_s(far_apart(count) | {"safety": SAFETY})
         print(f"    judging one moment: {spent_us:.0f} µs, or {spent_us / count:.1f} a satellite")
     return max(ratios) <= SAFETY_LIMIT
@@ -150,7 +153,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", nargs="?", choices=["release", "safety"], help="default: both")
     parser.add_argument("--checkout", type=Path, help=f"a checkout of {RELEASE}")
-    parser.add_argument("--pairs", type=int, default=7, help="of flights, for each figure")
+    parser.add_argument("--pairs", type=int, default=7, help="of flights, for each target")
     arguments = parser.parse_args()
     if arguments.pairs < 1:
         parser.error("--pairs must be at least 1")
