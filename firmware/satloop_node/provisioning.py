@@ -56,9 +56,9 @@ class Provisioning:
 
     def configure(self, given: "dict[str, Any]", time_ms: int, pacer: "Pacer | None") -> "Core":
         if given.get("role") == "station":
-            from satloop_node.station import Station
+            from satloop_node.keeper import StationKeeper
 
-            return Station(given)
+            return StationKeeper(given)
         settings = _read_settings(given)
         heap.forget_imports()
         from satloop_node.formation.node import Node

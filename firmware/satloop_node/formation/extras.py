@@ -24,9 +24,9 @@ def add_extras(node: "Any", given: "dict[str, Any]", model: "Model") -> None:
     if not actuator:
         return
     if serves_law:
-        from satloop_node.formation.own.serving import Keeper
+        from satloop_node.formation.own.serving import MemoryStore
 
-        relay.parts.append(Keeper(settings.satellite, actuator))
+        relay.parts.append(MemoryStore(settings.satellite, actuator))
     if given["dodge"]:
         from satloop_node.formation.dodge import Dodge
 

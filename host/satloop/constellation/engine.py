@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from satloop.constellation.checks.lookout import Lookout
 from satloop.constellation.design.schedule import Schedule
 from satloop.constellation.harness.flight import Flight
+from satloop.constellation.harness.keepers import StationKeepers
 from satloop.constellation.harness.recording import Recorder
 from satloop.constellation.harness.resume import ResumableFolder
-from satloop.constellation.harness.stations import Stations
 from satloop.constellation.report.page import write_report
 from satloop.constellation.spec.scenario import ConstellationScenario
 from satloop.constellation.summary import summarise
@@ -41,17 +41,17 @@ def fly_into(
         flight = Flight(scenario, states)
         anchor, absent_at = flight.shell.anchor, flight.absent_from_window
         schedule = stack.enter_context(Schedule(scenario, anchor, absent_at, scheduler))
-        stations = stack.enter_context(Stations(nodes, scenario, schedule))
+        keepers = stack.enter_context(StationKeepers(nodes, scenario, schedule))
         recorder, saved = folder.open_record(scenario)
         with recorder.writer:
             if saved:
                 flight.restore(saved)
-                stations.restore(saved["stations"].tobytes(), flight)
+                keepers.restore(saved["stations"].tobytes(), flight)
             lookout = Lookout(flight, saved)
             resumed_from_s = flight.time_s
             verdict = Verdict(scenario.expect)
-            _fly(flight, lookout, schedule, stations, recorder, folder, verdict, progress)
-            summary = summarise(flight, lookout, notes, stations.tallies(), verdict)
+            _fly(flight, lookout, schedule, keepers, recorder, folder, verdict, progress)
+            summary = summarise(flight, lookout, notes, keepers.tallies(), verdict)
             recorder.finish(flight.time_s, summary)
         write_report(folder.path)
         summary["timing"] = {
@@ -68,7 +68,7 @@ def _fly(
     flight: Flight,
     lookout: Lookout,
     schedule: Schedule,
-    stations: Stations,
+    keepers: StationKeepers,
     recorder: Recorder,
     folder: ResumableFolder,
     verdict: Verdict,
@@ -84,7 +84,7 @@ def _fly(
         if flight.step == periods:
             return
         try:
-            flight.fly(schedule, stations)
+            flight.fly(schedule, keepers)
         except NodeLost as error:
             verdict.violate("node", flight.time_s, str(error))
             return
@@ -96,6 +96,6 @@ def _fly(
         lookout.watch()
         recorder.trace(flight)
         if time.monotonic() >= save_at_s:
-            nodes = np.frombuffer(stations.save(), np.uint8)
+            nodes = np.frombuffer(keepers.save(), np.uint8)
             folder.save(recorder, {**flight.save(), **lookout.save(), "stations": nodes})
             save_at_s = time.monotonic() + CHECKPOINT_INTERVAL_S

@@ -6,7 +6,7 @@ from typing import Any
 from satloop.formation.checks import Checks
 from satloop.formation.checks.base import Evidence
 from satloop.formation.harness.agenda import CLOSE, DELIVERY, PERIOD, Agenda
-from satloop.formation.harness.commands import Thruster
+from satloop.formation.harness.commands import Feed
 from satloop.formation.harness.driver import Driver, Exchanges, Lockstep
 from satloop.formation.harness.events import Events
 from satloop.formation.harness.ground import Ground
@@ -43,10 +43,8 @@ class Engine:
         self.medium = medium_of(scenario)
         self.ledger = Ledger(scenario, members)
         self.story = Story(self.ledger, self.agenda, self.events)
-        self.thrusters = [
-            Thruster(loop, scenario.control.max_horizon) for loop in self.ledger.loops
-        ]
-        self._thruster_at = dict(zip(scenario.controlled, self.thrusters, strict=True))
+        self.feeds = [Feed(loop, scenario.control.max_horizon) for loop in self.ledger.loops]
+        self._feed_at = dict(zip(scenario.controlled, self.feeds, strict=True))
         self.verdict = Verdict(scenario.expect, self._publish_finding)
         self.sample_listeners: list[Callable[[dict[str, Any]], None]] = []
         self.recording: Recording | None = None
@@ -57,7 +55,7 @@ class Engine:
             scenario, self.agenda, self.events, self.driver, self.ledger, world, self.medium
         )
         self.ground = Ground(scenario, world, members, self.driver, self.agenda, self.events)
-        seen = (self.agenda, self.events, world, self.medium, self.ledger, self.thrusters)
+        seen = (self.agenda, self.events, world, self.medium, self.ledger, self.feeds)
         self.checks = Checks(Evidence(scenario, *seen, self.verdict, speed is not None))
         self._period_us = 1000 * scenario.control.period_ms
         self._periods = scenario.periods
@@ -155,9 +153,9 @@ class Engine:
                 self.story.note(member, loop, message)
             self.ledger.note(member, loop, message)
             if kind is Thrust:
-                self._thruster_at[loop.index].command(message, self.world.step)
+                self._feed_at[loop.index].command(message, self.world.step)
             elif kind is Point:
-                self._thruster_at[loop.index].point(message, self.world.step)
+                self._feed_at[loop.index].point(message, self.world.step)
 
     def _begin_period(self) -> None:
         world, step = self.world, self.world.step
@@ -179,9 +177,9 @@ class Engine:
         self.checks.period_ended(step)
         commands: list[Sequence[float]] = [(0.0, 0.0, 0.0)] * len(world.thrusters)
         pointings = {}
-        for index, thruster in self._thruster_at.items():
-            commands[index] = thruster.close_period(step)
-            if pointing := thruster.pointing(step):
+        for index, feed in self._feed_at.items():
+            commands[index] = feed.close_period(step)
+            if pointing := feed.pointing(step):
                 pointings[index] = pointing
         if self.recording and world.passive:
             self.recording.separation(world.time_s, world.passive.latest_m)
@@ -217,12 +215,12 @@ class Engine:
             sample |= {"position_m": state[:3], "velocity_mps": state[3:]}
             sample |= {"reference_m": reference[:3], "reference_mps": reference[3:]}
             sample |= {"error_m": error[:3], "error_mps": error[3:], "buffer": 0}
-            if self._tanked[index] and index in self._thruster_at:
+            if self._tanked[index] and index in self._feed_at:
                 sample["propellant_kg"] = world.thrusters[index].propellant_kg
-            if self._shaded[index] and index in self._thruster_at:
+            if self._shaded[index] and index in self._feed_at:
                 sample["shadow"] = world.is_dark(index, world.step)
             if loop := self.ledger.loop_at.get(index):
-                sample["buffer"] = self._thruster_at[index].buffer
+                sample["buffer"] = self._feed_at[index].buffer
                 if plan := loop.plan_for(world.step):
                     sample["horizon"] = plan.horizon
                     if self._is_flown(loop, plan):
@@ -250,7 +248,7 @@ class Engine:
             sample["thrust_mps2"] = acceleration
             if index in burns:
                 sample["burn_mps2"] = list(burns[index])
-            if (nozzle := self.world.thrusters[index].nozzle) and index in self._thruster_at:
+            if (nozzle := self.world.thrusters[index].nozzle) and index in self._feed_at:
                 sample["nozzle"] = list(nozzle)
             for listener in self.sample_listeners:
                 listener(sample)

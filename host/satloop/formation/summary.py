@@ -35,7 +35,7 @@ def satellites(engine: Engine) -> dict[str, dict[str, Any]]:
     errors_m = np.linalg.norm(world.errors[:, :3], axis=1)
     orbits = max(world.time_s, 1e-9) / engine.scenario.orbit.period_s
     figures = {name: dict(_PASSIVE) for name in engine.scenario.satellite_names}
-    for loop, thruster in zip(engine.ledger.loops, engine.thrusters, strict=True):
+    for loop, feed in zip(engine.ledger.loops, engine.feeds, strict=True):
         name, index, fired = loop.name, loop.index, world.thrusters[loop.index]
         figures[name] = {
             "controller": None if name in story.auctions else story.controllers[name],
@@ -46,9 +46,9 @@ def satellites(engine: Engine) -> dict[str, dict[str, Any]]:
             "propellant_kg": round(fired.propellant_kg, 9),
             "peak_error_m": round(float(world.peaks[index, 0]), 6),
             "peak_speed_mps": round(float(world.peaks[index, 1]), 6),
-            "min_buffer": thruster.min_buffer or 0,
-            "empty_periods": thruster.empty_periods(engine.finished),
-            "missed_periods": thruster.missed_periods,
+            "min_buffer": feed.min_buffer or 0,
+            "empty_periods": feed.empty_periods(engine.finished),
+            "missed_periods": feed.missed_periods,
         }
     return figures
 
@@ -70,9 +70,9 @@ def check_expectations(engine: Engine) -> None:
     if expect.handovers not in (None, handovers):
         message = f"the number of handovers is {handovers}, not {expect.handovers}"
         engine.violate("expect.handovers", None, None, message)
-    for loop, thruster in zip(engine.ledger.loops, engine.thrusters, strict=True):
-        if expect.controlled and not thruster.controlled:
-            why = "an actuator that commands nothing" if thruster.buffer else "an empty buffer"
+    for loop, feed in zip(engine.ledger.loops, engine.feeds, strict=True):
+        if expect.controlled and not feed.controlled:
+            why = "an actuator that commands nothing" if feed.buffer else "an empty buffer"
             if (plan := loop.plan) and plan.blind:
                 why = "plans that were made with no state"
             engine.violate("expect.controlled", loop.name, None, f"{loop.name} ends with {why}")

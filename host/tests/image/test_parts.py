@@ -78,7 +78,7 @@ def test_a_rules_module_brings_the_modules_beside_it_that_it_imports(tmp_path):
 
 def test_frozen_firmware_can_hold_only_some_parts():
     files = frozen_files(only=["station"])
-    assert "satloop_node/station.py" in files
+    assert "satloop_node/keeper.py" in files
     assert "satloop_node/formation/node.py" not in files
     assert b"PARTS = 'station'" in files["satloop_node/__init__.py"]
 
@@ -88,7 +88,7 @@ def test_the_folder_for_a_scenario_has_its_rules_and_no_other_part(satloop, tmp_
     done = satloop("image", tmp_path, "--for", scenario)
     assert (tmp_path / "nearest_rules.mpy").is_file(), done.stderr
     assert "rules" in done.stdout
-    assert "station" not in done.stdout
+    assert "keeper" not in done.stdout
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from satloop_protocol.messages import Message
 
 
-class Keeper:
+class MemoryStore:
     """A status carries the memory too, for a controller that has rebooted and goes on."""
 
     def __init__(self, satellite: int, actuator: "Actuator") -> None:

@@ -1,13 +1,13 @@
 """What each satellite does in a control period, for the whole shell at once.
 
-`satloop_node.station` is the same law for one satellite, in flight software.
+`satloop_node.keeper` is the same law for one satellite, in flight software.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from satloop.constellation.spec.scenario import ConstellationScenario
-from satloop_node.station import HOLD_PERIODS
+from satloop_node.keeper import HOLD_PERIODS
 
 Array = NDArray[np.float64]
 

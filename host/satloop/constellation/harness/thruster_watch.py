@@ -1,6 +1,6 @@
 """How each satellite finds out that its thrust does nothing, for the whole shell at once.
 
-The rules are the firmware's own, which `satloop_node.station.ThrusterWatch` explains.
+The rules are the firmware's own, which `satloop_node.keeper.ThrusterWatch` explains.
 """
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from satloop.constellation.harness.feedback import Feedback
 from satloop.constellation.physics.shell import Shell
-from satloop_node.station import BACK_IN_PLACE, judge, pulse
+from satloop_node.keeper import BACK_IN_PLACE, judge, pulse
 
 Array = NDArray[np.float64]
 Flags = NDArray[np.bool_]

@@ -34,12 +34,12 @@ class Abandoned(Check):
         run = self.run
         # Stopped by hand or by a failure, it may not have had the time for a first plan.
         early = run.world.step < min(run.scenario.periods, self.control.max_horizon)
-        for loop, thruster in zip(self.ledger.loops, run.thrusters, strict=True):
+        for loop, feed in zip(self.ledger.loops, run.feeds, strict=True):
             running = loop.actuator.health == "running"
-            refilled = running and not thruster.buffer and loop.remaining(run.world.step)
-            if thruster.controlled or refilled or (early and not thruster.started):
+            refilled = running and not feed.buffer and loop.remaining(run.world.step)
+            if feed.controlled or refilled or (early and not feed.started):
                 continue
-            since_s = thruster.flown_until_step * self.control.period_s
+            since_s = feed.flown_until_step * self.control.period_s
             message = f"{loop.name} ends with no control, and has had none since {since_s:,.0f} s"
             if not (loop.plan and loop.plan.blind and is_flown_blind(self.control, loop)):
                 self.warn(f"{message}; {self._mend(loop)}", loop.name, None)

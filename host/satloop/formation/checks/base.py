@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from satloop.formation.harness.agenda import Agenda
-from satloop.formation.harness.commands import Thruster
+from satloop.formation.harness.commands import Feed
 from satloop.formation.harness.events import Events
 from satloop.formation.harness.ledger import Ledger, Loop
 from satloop.formation.harness.member import Member
@@ -28,7 +28,7 @@ class Evidence:
     world: World
     medium: Medium
     ledger: Ledger
-    thrusters: list[Thruster]
+    feeds: list[Feed]
     verdict: Verdict
     realtime: bool
 

@@ -64,9 +64,9 @@ class Crossings(Check):
 
     def period_flown(self) -> None:
         expect, began_s = self.run.scenario.expect, self.run.world.time_s - self.control.period_s
-        for loop, thruster in zip(self.ledger.loops, self.run.thrusters, strict=True):
-            if thruster.started and thruster.buffer < (expect.min_buffer or 0):
+        for loop, feed in zip(self.ledger.loops, self.run.feeds, strict=True):
+            if feed.started and feed.buffer < (expect.min_buffer or 0):
                 self.times_s.setdefault(("min_buffer", loop.index), began_s)
             most = expect.empty_periods
-            if most is not None and thruster.empty_periods(False) > most:
+            if most is not None and feed.empty_periods(False) > most:
                 self.times_s.setdefault(("empty_periods", loop.index), began_s)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from satloop.formation.checks.attendance import is_flown_blind
 from satloop.formation.checks.base import Check, Evidence
 from satloop.formation.design import cpu
-from satloop.formation.harness.commands import Thruster
+from satloop.formation.harness.commands import Feed
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.spec.faults import Fault
@@ -56,12 +56,12 @@ class Runaway(Check):
     def period_flown(self) -> None:
         run = self.run
         errors, time_s = run.world.errors.tolist(), run.world.time_s
-        for loop, thruster in zip(self.ledger.loops, run.thrusters, strict=True):
+        for loop, feed in zip(self.ledger.loops, run.feeds, strict=True):
             course = self._courses[loop.name]
             if course.within:
                 course.left_s = time_s
                 if self._network_fault:
-                    course.cause = self._cause(loop, thruster) or course.cause
+                    course.cause = self._cause(loop, feed) or course.cause
             course.within = math.hypot(*errors[loop.index][:3]) <= course.bound_m
 
     def run_ended(self) -> None:
@@ -104,8 +104,8 @@ class Runaway(Check):
         elif course and course.within:
             course.cause = f"its {kind.name} fault"
 
-    def _cause(self, loop: Loop, thruster: Thruster) -> str | None:
-        lapsed = thruster.idle and (thruster.started or thruster.empty_periods(False))
+    def _cause(self, loop: Loop, feed: Feed) -> str | None:
+        lapsed = feed.idle and (feed.started or feed.empty_periods(False))
         if lapsed or is_flown_blind(self.control, loop):
             return "a fault left it without control"
         for node, fault in self._spoiled.items():

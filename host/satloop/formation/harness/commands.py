@@ -19,7 +19,7 @@ class _Period(NamedTuple):
     empty: bool
 
 
-class Thruster:
+class Feed:
     """A command acts over the period that it is stamped with. One that comes later is dropped.
 
     A plan with no state behind it is no control, and counts as an empty buffer.

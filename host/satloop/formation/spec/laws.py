@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Law(NamedTuple):
+class LawTraits(NamedTuple):
     scheduled: bool  # it has a gain schedule, and so can keep a tolerance
     filtered: bool  # nodes run a Kalman filter where the sensor has noise
     curved: bool  # sensors read the error as height and arc
@@ -12,6 +12,10 @@ class Law(NamedTuple):
 
 
 BUILT_IN = {
-    "scheduled": Law(scheduled=True, filtered=True, curved=True, withholds=True, guarded=True),
-    "paper": Law(scheduled=False, filtered=False, curved=False, withholds=False, guarded=False),
+    "scheduled": LawTraits(
+        scheduled=True, filtered=True, curved=True, withholds=True, guarded=True
+    ),
+    "paper": LawTraits(
+        scheduled=False, filtered=False, curved=False, withholds=False, guarded=False
+    ),
 }

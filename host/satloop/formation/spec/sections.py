@@ -202,7 +202,7 @@ class Control(Section):
         return self
 
     @property
-    def built_in_law(self) -> laws.Law:
+    def built_in_law(self) -> laws.LawTraits:
         """`law_of` in user_modules.py also allows for a law of the user's."""
         return laws.BUILT_IN[self.law]
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from satloop.errors import InputError
 from satloop.files import read_text
 from satloop.files.scenarios import folder_of
-from satloop.formation.spec.laws import Law
+from satloop.formation.spec.laws import LawTraits
 from satloop.formation.spec.scenario import FormationScenario
 
 Sources = Mapping[str, str] | None  # by name. They stand for files that may be out of reach.
@@ -34,7 +34,7 @@ def rules_of(scenario: FormationScenario, sources: Sources = None) -> Module | N
     return module
 
 
-def law_of(scenario: FormationScenario, sources: Sources = None) -> Law:
+def law_of(scenario: FormationScenario, sources: Sources = None) -> LawTraits:
     """The law that flies. A user's need not follow our gains, so it is guarded only if asked."""
     law, guard = scenario.control.built_in_law, scenario.control.guard
     if guard is None:

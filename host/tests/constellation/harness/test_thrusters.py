@@ -7,7 +7,7 @@ from satloop.constellation.design.schedule import Schedule
 from satloop.constellation.harness.flight import Flight
 from satloop.record import Record
 from satloop.runs.loading import load_scenario
-from satloop_node import station
+from satloop_node import keeper as station
 
 STILL = dict.fromkeys(("a_m", "u_m", "eccentricity_m", "inclination_m", "raan_m"), 0)
 DEAD = {"kind": "thruster-dead", "satellite": "sat5", "at_s": 100}

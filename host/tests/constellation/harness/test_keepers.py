@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from satloop.constellation.harness import stations
+from satloop.constellation.harness import keepers
 from satloop.record import Record
 from satloop.runs.loading import load_scenario
-from satloop_node.station import Station
+from satloop_node.keeper import StationKeeper
 from satloop_protocol import messages as m
 from satloop_protocol.codec import floats, vector
 
@@ -34,7 +34,7 @@ def law(other):
 
 @pytest.fixture
 def station():
-    return Station({"satellite": 4, "width": 2, "depth": 3})
+    return StationKeeper({"satellite": 4, "width": 2, "depth": 3})
 
 
 def test_it_acknowledges_a_whole_gain_and_applies_it_within_the_limit(station):
@@ -104,8 +104,8 @@ def test_a_node_flies_on_its_buffer_through_a_blackout_and_then_coasts(brief, ru
 
 
 def test_a_node_that_vanishes_fails_the_run(brief, run, monkeypatch):
-    links, open_links = [], stations.open_links
-    monkeypatch.setattr(stations, "open_links", lambda p: links.extend(open_links(p)) or links)
+    links, open_links = [], keepers.open_links
+    monkeypatch.setattr(keepers, "open_links", lambda p: links.extend(open_links(p)) or links)
 
     def unplug(share):
         if share == 0.5:

@@ -24,7 +24,7 @@ from satloop.links.commands import Message, command, parse_reply, set_up
 from satloop.links.messages import Keeping, Stored, Thrusters, those
 from satloop.rigs.rig import RigNode
 from satloop.rigs.targets import open_links
-from satloop_node.station import HOLD_PERIODS, SURE
+from satloop_node.keeper import HOLD_PERIODS, SURE
 from satloop_protocol import ProtocolError
 from satloop_protocol import messages as m
 from satloop_protocol.codec import dumps, floats, loads, vector, wrap
@@ -51,7 +51,7 @@ class Tally:
     """From the host's own command, in the periods when both had the same to go on."""
 
 
-class _Station:
+class _StationKeeper:
     """The ground's dealings with one node."""
 
     def __init__(self, link: Link, scenario: ConstellationScenario, schedule: Schedule) -> None:
@@ -169,7 +169,7 @@ class _Station:
         self._exchange(command(round(flight.time_s * 1e3), [recall]))
 
 
-class Stations:
+class StationKeepers:
     """The nodes of a run, connected and provisioned. Use it in a `with` block."""
 
     def __init__(
@@ -177,26 +177,26 @@ class Stations:
     ) -> None:
         with ExitStack() as opening:
             links = [opening.enter_context(link) for link in open_links(places)]
-            self._stations = [_Station(link, scenario, schedule) for link in links]
+            self._keepers = [_StationKeeper(link, scenario, schedule) for link in links]
             self._links = opening.pop_all()
 
     def command(self, flight: Flight, heard: NDArray[np.bool_], thrust_n: Array) -> Array:
         """`thrust_n`, with each node's own command in its satellite's row."""
-        for station in self._stations:
-            s = station.satellite
-            thrust_n[s] = station.fly(flight, heard[s], thrust_n[s])
+        for keeper in self._keepers:
+            s = keeper.satellite
+            thrust_n[s] = keeper.fly(flight, heard[s], thrust_n[s])
         return thrust_n
 
     def tallies(self) -> dict[str, dict[str, Any]]:
-        return {station.link.name: asdict(station.tally) for station in self._stations}
+        return {keeper.link.name: asdict(keeper.tally) for keeper in self._keepers}
 
     def save(self) -> bytes:
-        return dumps({station.link.name: station.save() for station in self._stations})
+        return dumps({keeper.link.name: keeper.save() for keeper in self._keepers})
 
     def restore(self, saved: bytes, flight: Flight) -> None:
         by_name = loads(saved)
-        for station in self._stations:
-            station.restore(by_name[station.link.name], flight)
+        for keeper in self._keepers:
+            keeper.restore(by_name[keeper.link.name], flight)
 
     def __enter__(self) -> Self:
         return self

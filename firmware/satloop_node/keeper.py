@@ -98,7 +98,7 @@ class ThrusterWatch:
         return [m.THRUSTERS, self._lost, self._quiet, bytes(self._doubts), memory]
 
 
-class Station:
+class StationKeeper:
     def __init__(self, given: "dict[str, Any]") -> None:
         """`width` is the most blocks in one period's gain, and `depth` the periods buffered."""
         for key, letter in (("satellite", "u"), ("width", "n"), ("depth", "n")):
