@@ -55,7 +55,9 @@ class Figures(BaseModel):
     satellites: dict[str, dict[str, float]] = {}  # the fuel of each that is controlled
 
     @classmethod
-    def of(cls, summary: Mapping[str, Any], period_s: float) -> "Figures":
+    def of(cls, summary: Mapping[str, Any], scenario: FormationScenario) -> "Figures":
+        period_s = scenario.control.period_s
+        coast = summary["passive_approach"] if scenario.safety.passive_s else None
         controlled = {
             k: each for k, each in summary["satellites"].items() if not each.get("passive")
         }
@@ -72,7 +74,7 @@ class Figures(BaseModel):
             false_alarms=summary["false_alarms"],
             peak_error_m=max((each["peak_error_m"] for each in satellites), default=0),
             closest_approach_m=(summary["closest_approach"] or {}).get("distance_m"),
-            passive_approach_m=(summary["passive_approach"] or {}).get("distance_m"),
+            passive_approach_m=(coast or {}).get("distance_m"),
             satellites={
                 name: {key: each[key] for key in _FUELS} for name, each in controlled.items()
             },

@@ -81,7 +81,7 @@ class Trial:
         return Verdict(
             violations=summary["violations"],
             warnings=summary["warnings"],
-            figures=Figures.of(summary, period_s),
+            figures=Figures.of(summary, self.scenario),
             course=watch.course(summary["closest_approach"]),
             trace=trace.sums if trace and engine.world.step >= self.scenario.periods else None,
             struck=[Fault(**event.details) for event in struck],

@@ -17,11 +17,14 @@ def command(
 ) -> None:
     """Show each manoeuvre's burns, fuel and closest approach, without flying."""
     from satloop import plan
-    from satloop.formation.report.plan_terminal import show_plans
+    from satloop.formation.report.plan_terminal import show_plans, show_short_tanks
     from satloop.formation.spec.loading import load_formation
     from satloop.record import terminal
 
     console = terminal.make_console()
-    show_plans(console, plan(load_formation(scenario, settings or ()), out=out))
+    mission = load_formation(scenario, settings or ())
+    plans = plan(mission, out=out)
+    show_plans(console, plans)
+    show_short_tanks(console, mission, plans)
     for path in sorted(out.iterdir()) if out else ():
         console.print(f"Wrote {path}", soft_wrap=True)

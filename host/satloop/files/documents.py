@@ -39,6 +39,8 @@ def _quote(text: str, complaint: str) -> str:
     if place is None:
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip()[:80]
+    if re.match("Cannot (overwrite|declare)", complaint):
+        return f": {line!r}; give each key once, and write every table of a list as [[name]]"
     return f": {line!r}; text needs straight quotes, and a decimal needs a point"
 
 

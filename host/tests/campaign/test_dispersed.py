@@ -282,3 +282,10 @@ def test_an_idle_dispersion_is_refused_before_anything_is_written(tmp_path):
     with pytest.raises(InputError, match="drag_area_m2 has no effect"):
         run_campaign(CASE, runs=1, overrides=idle, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_with_no_passive_time_a_campaign_has_no_passive_approach():
+    settings = {"duration_s": 30, "fault": [], "safety": {"keep_out_m": 5}, "expect": {}}
+    plan = plan_of(load_scenario("nominal", settings), shrink=False)
+    figures = attempt(plan, 0, None, lambda t: t.fly(lambda: None)).figures
+    assert (figures.closest_approach_m > 5, figures.passive_approach_m) == (True, None)

@@ -119,3 +119,10 @@ def test_a_far_mission_is_told_and_ordered_at_its_own_scale(stage):
     assert said(demo)[1].startswith("trailer holds its station, 220.0 km from ")
     demo.do("retarget", "trailer", 0, -219_000, 0)
     assert demo.satellite("trailer")["error_m"] == pytest.approx(995, abs=5)
+
+
+def test_a_radio_that_has_got_worse_stays_in_the_headline(stage):
+    demo = stage(settings={"fault": [], "satellite.sat3.offset_m": [0, 0, 0]})
+    demo.do("fault", "radio", "range_m=10")
+    demo.fly(400)
+    assert "The radio now reaches only 10 m." in said(demo)[1]

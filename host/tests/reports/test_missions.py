@@ -92,7 +92,9 @@ def test_each_manoeuvre_is_listed_with_its_planned_and_spent_fuel(helix, helix_r
     for heading, key in (("Planned, m/s", "burn_mps2"), ("Spent, m/s", "thrust_mps2")):
         fuel_mps = 30 * sum(math.hypot(*each.get(key, ())) for each in during)
         assert float(first[heading]) == pytest.approx(fuel_mps, abs=1e-4)
-    assert (first["From, s"], first["To, s"], first["Outcome"]) == ("300.0", "6,300.0", "arrived")
+    assert (first["From, s"], first["To, s"]) == ("300.0", "6,300.0")
+    off_m = re.fullmatch(r"ended (\S+) m from its reference", first["Outcome"])[1]
+    assert float(off_m) == pytest.approx(math.hypot(*during[-1]["error_m"]), abs=1e-3)
     assert (second["To, s"], second["Outcome"]) == ("6,660.0", "cancelled by a retarget")
     planned_mps = helix.summary["satellites"]["a"]["planned_delta_v_mps"]
     assert helix_report.traces("Fuel")["a, planned"]["y"][-1] == pytest.approx(planned_mps, 1e-3)

@@ -100,6 +100,7 @@ class Headline:
         halted = {name: text for name in network.nodes if (text := network.halted(name))}
         yield from (f"{text}." for text in halted.values())
         yield from (dated(fault) for fault in network.faults if fault.node not in halted)
+        yield from network.radio_troubles()
 
 
 def _joined(sentences: list[str]) -> str:

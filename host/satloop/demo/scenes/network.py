@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -55,6 +55,7 @@ class Network:
         self.range_m = scenario.radio.range_m
         self.faults: list[Fault] = []  # that last
         self._loss = scenario.radio.loss
+        self._first_radio = scenario.radio
         self._keep([])
 
     @property
@@ -83,6 +84,13 @@ class Network:
     def set_radio(self, loss: float | None, range_m: float | None) -> None:
         self._loss = self._loss if loss is None else loss
         self.range_m = range_m or self.range_m
+
+    def radio_troubles(self) -> Iterator[str]:
+        """How the radio has changed for the worse, and for good."""
+        if self.range_m < self._first_radio.range_m:
+            yield f"The radio now reaches only {self.range_m:g} m."
+        if self._loss > self._first_radio.loss:
+            yield f"The radio now loses {self._loss:.0%} of its messages."
 
     def _keep(self, faults: list[Fault]) -> None:
         self.faults, self._conditions = faults, conditions_of(faults, [*self.nodes])

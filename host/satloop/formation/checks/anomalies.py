@@ -6,7 +6,7 @@ from satloop.formation.harness.events import Event
 _ADVICE = {
     "sensor": "that {satellite}'s sensor is stuck; restore it, or expect it to drift",
     "thruster": "that {satellite}'s thruster gives far less than it is told to; restore it, or "
-    "if it is meant to be so rough, raise the figures in [thruster]",
+    "if it is meant to be so rough, raise thruster.magnitude_error",
     "plans": "that {controller}'s plans drive {satellite} away, and deposed it; mend that "
     "controller, or if it is meant to fly so, set control.guard = false",
 }

@@ -35,7 +35,8 @@ class Propellant(Check):
                 message = (
                     f"{loop.name}'s tank is empty at {self.run.agenda.now_s:,.0f} s, after "
                     f"{thruster.delta_v_mps:.3g} m/s, and it coasts from then on; raise "
-                    "spacecraft.propellant_kg, or move it by a [[manoeuvre]], which takes less"
+                    "spacecraft.propellant_kg, or save fuel by slower manoeuvres or a wider "
+                    "control.tolerance_m"
                 )
                 self.warn(message, loop.name, None)
 

@@ -15,6 +15,7 @@ from satloop.orbits import hcw
 
 _FACTOR = 10
 _LEAST_M = 100.0
+_EMPTY = "its tank ran empty"
 
 
 @dataclass
@@ -60,7 +61,9 @@ class Runaway(Check):
             course = self._courses[loop.name]
             if course.within:
                 course.left_s = time_s
-                if self._network_fault:
+                if run.world.thrusters[loop.index].emptied:
+                    course.cause = _EMPTY
+                elif self._network_fault:
                     course.cause = self._cause(loop, feed) or course.cause
             course.within = math.hypot(*errors[loop.index][:3]) <= course.bound_m
 
@@ -77,8 +80,10 @@ class Runaway(Check):
                 f"{name} ends {off_m:,.0f} m from its reference, and has been over "
                 f"{course.bound_m:,.0f} m off since {course.left_s:,.0f} s"
             )
-            if cause:
-                message += f", after {cause}; ease that, or fly for longer to see it return"
+            if cause == _EMPTY:
+                message += f", after {cause}; raise spacecraft.propellant_kg"
+            elif cause:
+                message += f", after {cause}; ease that, or if it is over, fly for longer"
             else:
                 message += (
                     ", which no fault explains; check the control law, the thrust limit and "

@@ -18,6 +18,14 @@ NO_THRUST = (0.0, 0.0, 0.0)
 FIRST_NOZZLE = (0.0, 1.0, 0.0)
 
 
+def tank_mps(craft: Craft) -> float:
+    """The delta-v in a full tank, by the rocket equation."""
+    if craft.propellant_kg is None:
+        return math.inf
+    exhaust_mps = craft.specific_impulse_s * STANDARD_GRAVITY_MPS2
+    return -exhaust_mps * math.log1p(-craft.propellant_kg / craft.mass_kg)
+
+
 class Thruster:
     def __init__(
         self, spec: devices.Thruster, craft: Craft, period_s: float, draws: Iterator[list[float]]
@@ -38,9 +46,7 @@ class Thruster:
             self._mount = (spec.scale * scipy.linalg.expm(turn)).tolist()
         self._mass_kg = craft.mass_kg
         self._exhaust_mps = craft.specific_impulse_s * STANDARD_GRAVITY_MPS2
-        self._tank_mps = math.inf
-        if craft.propellant_kg is not None:
-            self._tank_mps = -self._exhaust_mps * math.log1p(-craft.propellant_kg / craft.mass_kg)
+        self._tank_mps = tank_mps(craft)
 
     @property
     def propellant_kg(self) -> float:

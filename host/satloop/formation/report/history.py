@@ -91,7 +91,8 @@ class History:
         for event in (each for each in events[events.index(start) :] if each.satellite == name):
             if event.kind == "arrived":
                 spent_mps = event.details["spent_mps"] - start.details["spent_mps"]
-                end_s, outcome = event.time_s, "arrived"
+                off_m = number(round(event.details["off_m"], 3))
+                end_s, outcome = event.time_s, f"ended {off_m} m from its reference"
                 break
             if (event.kind, event.details.get("kind")) == ("fault", "retarget"):
                 end_s, outcome = event.time_s, "cancelled by a retarget"

@@ -50,7 +50,8 @@ def write_report(folder: Path) -> Path:
     if summary:
         sections.append(Section("Satellites", table=tables.satellite_table(summary)))
         sections.append(Section(table=tables.mission_table(summary)))
-        sections.append(Section(table=tables.fuel_table(summary)))
+        if fuel := tables.fuel_table(summary):
+            sections.append(Section(text="The fuel of the whole run:", table=fuel))
         sections += [Section(text=remark) for remark in prose.remarks(summary)]
     if run.controlled:
         canvas = Canvas(run, history)

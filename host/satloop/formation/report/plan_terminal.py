@@ -5,7 +5,9 @@ from typing import Any
 
 from rich.console import Console
 
+from satloop.formation.physics.thruster import tank_mps
 from satloop.formation.report.tables import BURN_HEADINGS, Table, burn_row
+from satloop.formation.spec.scenario import FormationScenario
 from satloop.record.findings import in_a_column, number
 from satloop.record.terminal import table
 from satloop.record.verdict import describe_approach, describe_coast
@@ -32,6 +34,19 @@ def show_plans(console: Console, plans: Sequence[Mapping[str, Any]]) -> None:
         console.print("The least fuel for other times, with no regard to [safety]:")
         console.print(table(_trade_table(plan["trade"])))
         console.print()
+
+
+def show_short_tanks(
+    console: Console, scenario: FormationScenario, plans: Sequence[Mapping[str, Any]]
+) -> None:
+    for name, craft in zip(scenario.satellite_names, scenario.crafts, strict=True):
+        planned_mps = sum(plan["delta_v_mps"] for plan in plans if plan["satellite"] == name)
+        if planned_mps > tank_mps(craft):
+            console.print(
+                f"Warning: {name}'s manoeuvres take {planned_mps:.3g} m/s, and its tank holds "
+                f"{tank_mps(craft):.3g} m/s; raise spacecraft.propellant_kg, or allow more time.",
+                style="yellow",
+            )
 
 
 def _trade_table(trade: Sequence[Mapping[str, Any]]) -> Table:

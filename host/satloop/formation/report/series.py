@@ -18,7 +18,7 @@ MAX_POINTS = 1500
 MAX_EVENTS = 500  # of each kind, so that a chatty node cannot crowd out a fault
 MAX_SIGNALS = 16
 _UNTOLD = ("offered", "load", "bid", "declined", "acknowledged")
-_FUELLED = ("manoeuvre", "arrived")  # these gain `spent_mps`, the satellite's delta-v until then
+_FUELLED = ("manoeuvre", "arrived")  # these gain the satellite's `spent_mps` and `off_m` by then
 
 Vector = list[float]
 
@@ -102,6 +102,11 @@ class Series:
         self._note_crossings(sample, norm(error), speed)
         self._count += 1
         self._last = sample
+
+    @property
+    def off_m(self) -> float:
+        """The newest sample's distance from its reference."""
+        return norm(self._last["error_m"]) if self._last else 0
 
     def spent_by(self, time_s: float) -> float:
         """The delta-v up to a time in the newest sample's period, for which its thrust acts."""
@@ -255,6 +260,7 @@ class RunSeries:
         if kind in _FUELLED:
             series = self.satellites.get(event.get("satellite", ""))
             event["details"]["spent_mps"] = series.spent_by(event["t_s"]) if series else 0
+            event["details"]["off_m"] = series.off_m if series else 0
         if kind == "signal":
             self._add_signal(event)
         elif kind not in _UNTOLD and self._kinds[kind] <= MAX_EVENTS:

@@ -60,6 +60,13 @@ class Orbit(Section):
             raise ValueError(f"{model!r} is unknown; {suggest(model, [*_MODELS, 'NAME_truth'])}")
         return model
 
+    @field_validator("semi_major_axis_km", mode="before")
+    @classmethod
+    def _is_no_height(cls, km: object) -> object:
+        if isinstance(km, int | float) and 100 <= km < 3000:
+            raise ValueError(f"counts from the Earth's centre; {km:g} km up is {6378 + km:g}")
+        return km
+
     @field_validator("epoch")
     @classmethod
     def _in_utc(cls, epoch: datetime) -> datetime:

@@ -335,3 +335,10 @@ def test_log_time_never_steps_back_and_the_summary_is_declared(flown, tmp_path, 
     assert all(a <= b for a, b in itertools.pairwise(times))
     schema = next(each for each in records if getattr(each, "name", "") == "satloop.Summary")
     assert json.loads(schema.data)["properties"].keys() == {*summary, "space_weather", "fuel"}
+
+
+def test_a_runaway_on_an_empty_tank_names_the_tank(flown):
+    tank = {"propellant_kg": 1e-7}
+    summary = flown(3000, offset_m=[20, 0, 0], control={"period_s": 60}, spacecraft=tank)
+    assert (summary["passed"], found(summary, "warnings")[-1]) == (True, "runaway")
+    assert "after its tank ran empty" in summary["warnings"][-1]["message"]

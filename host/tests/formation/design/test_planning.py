@@ -8,10 +8,12 @@ import re
 import cvxpy
 import numpy as np
 import pytest
+from rich.console import Console
 from scipy.integrate import solve_ivp
 
 import satloop
 from satloop.formation.design.planning import planner, store
+from satloop.formation.report.plan_terminal import show_short_tanks
 from satloop.orbits import ballistic, relative
 
 MU, RADIUS_M, J2 = 3.986004418e14, 6378137.0, 1.0826267e-3
@@ -236,3 +238,18 @@ def test_a_nozzles_plan_leaves_time_to_turn(formation):
         a, b = (np.array(each["acceleration_mps2"]) for each in (one, other))
         angle = math.degrees(math.atan2(np.linalg.norm(np.cross(a, b)), a @ b))
         assert angle <= 0.3 * (other["start_s"] - one["start_s"] - one["duration_s"]) + 1e-3
+
+
+@pytest.mark.parametrize(("tank_kg", "warned"), [(0.00019, True), (0.00021, False)])
+def test_the_command_warns_of_a_tank_that_is_too_small(case, tank_kg, warned):
+    """0.029 m/s takes 4 kg × 0.029 / (60 s × 9.81) = 0.197 g."""
+    craft = {"mass_kg": 4, "specific_impulse_s": 60, "propellant_kg": tank_kg}
+    scenario, console = case("manoeuvres/closer-station", spacecraft=craft), Console(record=True)
+    show_short_tanks(console, scenario, satloop.plan(scenario))
+    assert ("its tank holds" in " ".join(console.export_text().split())) == warned
+
+
+def test_a_refusal_names_a_nozzle_that_turns_too_slowly(case):
+    slow = case("manoeuvres/too-soon", thruster={"slew_deg_s": 0.1})
+    with pytest.raises(satloop.InputError, match="nozzle that takes 1800 s to reverse"):
+        satloop.plan(slow)

@@ -36,6 +36,7 @@ def test_overrides_take_toml_values_bare_words_names_and_indices():
         ("radio.loss", "write KEY=VALUE"),
         ("radio.loss.x=1", "plain value"),
         ("orbit.model=j3", "orbit.model: 'j3' is unknown"),
+        ("orbit.semi_major_axis_km=475", "from the Earth.s centre; 475 km up is 6853"),
         ("control.max_horizon=65", "less than or equal to 64"),
         ("control.reserve=40", "control.reserve: .*at least 2 below max_horizon"),
         ("control.period_s=0.10001", "whole number of milliseconds"),
@@ -89,3 +90,9 @@ def test_targets_are_laid_over_a_rig_file(tmp_path):
     ]
     assert rig.place("a").baud == 9600
     assert load_rig(path, "spy:///dev/ttyACM0?file=x").target == "spy:///dev/ttyACM0?file=x"
+
+
+def test_a_table_that_is_also_a_list_is_told_how_to_write_a_list(tmp_path):
+    (tmp_path / "mine.toml").write_text("[manoeuvre]\nat_s = 0\n[[manoeuvre]]\nat_s = 9\n")
+    with pytest.raises(InputError, match=r"line 3.*every table of a list as \[\[name\]\]"):
+        load_scenario(tmp_path / "mine.toml")

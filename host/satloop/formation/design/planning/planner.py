@@ -70,14 +70,20 @@ class Planner:
         manoeuvre = self._courses.manoeuvres[index]
         if transfer := plan_alone(self._courses, manoeuvre):
             return transfer
-        limit = self._scenario.thrust_limits_mps2[self._courses.satellite_of(manoeuvre)]
+        satellite = self._courses.satellite_of(manoeuvre)
+        limit = self._scenario.thrust_limits_mps2[satellite]
+        thruster, hindrances = self._scenario.thrusters[satellite], ""
+        if thruster.slew_deg_s:
+            hindrances += f", with a nozzle that takes {180 / thruster.slew_deg_s:.0f} s to reverse"
+        if not thruster.in_shadow:
+            hindrances += ", with no thrust in shadow"
         mend = "not even in 30 days; give it more thrust, or a nearer reference"
         if least_s := shortest_s(self._courses, manoeuvre):
             mend = f"the shortest within_s that would do is {least_s:.0f}"
         raise InputError(
             f"{self._scenario.name}: manoeuvre.{index}.within_s: {manoeuvre.satellite} cannot get "
-            f"there in {manoeuvre.within_s:g} s on {PLANNED_SHARE:.0%} of its {limit:.3g} m/s²; "
-            f"{mend}"
+            f"there in {manoeuvre.within_s:g} s on {PLANNED_SHARE:.0%} of its {limit:.3g} m/s²"
+            f"{hindrances}; {mend}"
         )
 
     def _safely(self, group: list[int], alone: list[Transfer]) -> tuple[Together, list[Transfer]]:
