@@ -34,6 +34,8 @@ bench: .venv/.tests
 	$(BIN)/python benchmarks/formation.py
 	$(BIN)/python benchmarks/gains.py scale
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/manoeuvres.py
+	$(BIN)/python benchmarks/safe_plans.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "satloop needs Python 3.11 or later: make PYTHON=python3.11")'

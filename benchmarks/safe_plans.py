@@ -35,7 +35,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("counts", type=int, nargs="*", default=[4, 16])
     Planner(row(2, 0), None, {}).plan()  # which loads numba
-    slow = False
+    missed = False
     for count in parser.parse_args().counts:
         for passive_s in (0, ORBIT_S):
             scenario, started = row(count, passive_s), time.process_time()
@@ -44,11 +44,11 @@ def main() -> int:
                 most_mps = max(delta_v_mps(each, scenario.control.period_s) for each in plans)
                 found = f"at most {1e3 * most_mps:.1f} mm/s"
             except satloop.InputError as error:
-                found = str(error)
+                found, missed = str(error), missed or count <= 4
             took_s = time.process_time() - started
-            slow |= count <= 4 and took_s > FOUR_BOUND_S
+            missed |= count <= 4 and took_s > FOUR_BOUND_S
             print(f"{count}, passive_s = {passive_s}: {took_s:.1f} s of CPU; {found}", flush=True)
-    return int(slow)
+    return int(missed)
 
 
 if __name__ == "__main__":

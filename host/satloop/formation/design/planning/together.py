@@ -33,6 +33,7 @@ _FIRST_STEPS, _MOST_STEPS = 3, 12  # of one descent
 _FIRST_CAUTION = 0.05
 _FINALISTS = 3
 _MARGIN_KEPT, _LAST_MARGIN_KEPT = 0.8, 0.2  # the least share of its margin that a plan may keep
+_HOPEFUL, _LAST_PRICE = -1.0, 100.0  # a plan that keeps this share gets one more descent
 _LITTLE = 0.003  # a gain at which a descent ends, as a share
 _NEARLY_FREE = 1.1  # times the least fuel with no regard to safety: no other start is worth it
 
@@ -91,6 +92,9 @@ class Together:
             cheap = min(safe_mps, default=math.inf) < _NEARLY_FREE * free.fuel_mps
             if cheap or len(safe_mps) == _FINALISTS or self._steps_left <= 0:
                 break
+        safest = max(finished, key=lambda each: each.kept)
+        if self._last and not safe_mps and safest.kept > _HOPEFUL:
+            finished.append(self._descend(safest.transfers, _LAST_PRICE, 2 * _MOST_STEPS))
         for kept in (_MARGIN_KEPT, _LAST_MARGIN_KEPT)[: 1 + self._last]:
             self._kept = kept
             for best in sorted(finished, key=lambda each: each.fuel_mps):
