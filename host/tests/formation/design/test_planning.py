@@ -13,6 +13,8 @@ from scipy.integrate import solve_ivp
 
 import satloop
 from satloop.formation.design.planning import planner, store
+from satloop.formation.design.planning.courses import Courses
+from satloop.formation.design.planning.dynamics import dynamics_of
 from satloop.formation.report.plan_terminal import show_short_tanks
 from satloop.orbits import ballistic, relative
 
@@ -253,3 +255,12 @@ def test_a_refusal_names_a_nozzle_that_turns_too_slowly(case):
     slow = case("manoeuvres/too-soon", thruster={"slew_deg_s": 0.1})
     with pytest.raises(satloop.InputError, match="nozzle that takes 1800 s to reverse"):
         satloop.plan(slow)
+
+
+def test_the_chief_is_found_after_as_many_manoeuvres_as_a_scenario_may_have():
+    still = {"satellite": "sat1", "within_s": 6, "reference_m": [0, 0, 0]}
+    many = {"manoeuvre": [still | {"at_s": 6 * step} for step in range(1000)]}
+    scenario, last = satloop.load_scenario("nominal", many), np.array([1001])
+    dynamics = dynamics_of(scenario)
+    straight = dynamics.fly(dynamics.first_chief, np.array([0, 6006.0]))[1:]
+    np.testing.assert_allclose(Courses(scenario, dynamics).chief(last), straight, atol=1e-2)

@@ -129,8 +129,9 @@ class Courses:
 
     def _fly_chief(self, step: int) -> Array:
         """From the last rest before, as the `full` model is slow."""
-        earlier = [each.step for rests in self._rests for each in rests if each.step < step]
+        earlier = sorted({each.step for rests in self._rests for each in rests if each.step < step})
         if not earlier:
             return self.dynamics.first_chief
-        times_s = np.array([max(earlier), step]) * self.period_s
-        return np.asarray(self.dynamics.fly(self._chief(max(earlier)), times_s)[1])
+        states = [self._chief(each) for each in earlier]  # in their order, so none recurses far
+        times_s = np.array([earlier[-1], step]) * self.period_s
+        return np.asarray(self.dynamics.fly(states[-1], times_s)[1])
