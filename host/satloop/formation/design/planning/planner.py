@@ -74,7 +74,7 @@ class Planner:
         limit = self._scenario.thrust_limits_mps2[satellite]
         thruster, hindrances = self._scenario.thrusters[satellite], ""
         if thruster.slew_deg_s:
-            hindrances += f", with a nozzle that takes {180 / thruster.slew_deg_s:.0f} s to reverse"
+            hindrances += f", with a nozzle that takes {thruster.half_turn_s:.0f} s to reverse"
         if not thruster.in_shadow:
             hindrances += ", with no thrust in shadow"
         mend = "not even in 30 days; give it more thrust, or a nearer reference"
