@@ -22,6 +22,7 @@ from satloop_node import __version__
 from satloop_node.device import Device
 from satloop_node.shells import keys
 from satloop_node.shells.door import CHUNK_BYTES, WRITE_DEADLINE_S, Caller, Door
+from satloop_node.shells.rules import Rules, find_in
 
 _RING_BYTES = 2048  # within the 4 KiB that Linux buffers for a tty
 _RETRY_S = 0.5
@@ -43,8 +44,6 @@ class _Node:
             return self.device.step(data)
         except Exception:
             self.device = Device(ticks_us, _RING_BYTES)
-            for name in [name for name in sys.modules if name.endswith("_rules")]:
-                del sys.modules[name]  # so that the next run finds it mended
             words = traceback.format_exc().replace("~", "^")  # a ~ would begin a frame
             return words.encode("ascii", "backslashreplace") + self.device.greeting()
 
@@ -168,8 +167,7 @@ def main() -> None:
         fail("--key-file guards a TCP port; give it with --listen, or leave it out")
     if arguments.serial is not None and os.name == "nt":
         fail("--serial does not work on Windows; use --listen")
-    if arguments.rules:
-        sys.path.append(arguments.rules)
+    Rules(lambda name: find_in([*filter(None, [arguments.rules]), *sys.path], name)).offer()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
         if arguments.new_key:

@@ -1,7 +1,8 @@
 """Work out what a flash must change on a board, without changing anything.
 
-Every file goes in the top folder, whose listing has a fixed place. Any other folder grows by
-blocks that FAT links before it clears them, and a power cut in between spoils it for good.
+Every file of ours goes in the top folder, whose listing has a fixed place. Any other folder grows
+by blocks that FAT links before it clears them, and a power cut in between spoils it for good.
+Only a package of the user's gets a folder, as `import` looks nowhere else for its modules.
 """
 
 import hashlib
@@ -33,6 +34,7 @@ class Changes:
     table_blocks: dict[int, bytes] = field(default_factory=dict)  # see fat.py
     backup: dict[str, bytes] = field(default_factory=dict)
     remove: list[str] = field(default_factory=list)
+    folders: list[str] = field(default_factory=list)  # to make
     write: dict[str, bytes] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -48,6 +50,7 @@ class Survey:
         """A `frozen` board gets no file of the firmware's, and loses those that would hide it."""
         changes = Changes()
         self._refuse_shadows(image)
+        changes.folders = [path for path in image.folders if not self._describe(path)]
         scripts = {}
         if self._is_replaceable("boot.py"):
             scripts["boot.py"] = startup.boot_script()
@@ -135,6 +138,9 @@ class Survey:
             for path in (name, f"{name}.py"):
                 if self._describe(path):
                     raise self._in_the_way(path)
+        for path in image.folders:
+            if self._describe(path) and self._size(path) != _FOLDER:
+                raise self._in_the_way(path)
 
     def _in_the_way(self, path: str) -> EquipmentError:
         return EquipmentError(
@@ -161,7 +167,7 @@ class Survey:
 
         # The copy of main.py is made before anything is removed.
         first = clusters(map(len, changes.backup.values()))
-        then = clusters(map(len, changes.write.values()))
+        then = clusters(map(len, changes.write.values())) + len(changes.folders)
         then -= clusters(map(self._size, changes.remove))
         return first + max(then, 0)
 

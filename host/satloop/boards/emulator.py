@@ -1,7 +1,6 @@
 """Emulated boards, bare or flashed. A flashed filesystem is kept, so that runs start fast."""
 
 import hashlib
-import os
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -11,9 +10,9 @@ import satloop_node
 from satloop.boards import toolchain
 from satloop.boards.flashing import flash
 from satloop.boards.qemu import Emulator
+from satloop.files.modules import read_module
 from satloop.image.build import build_image, firmware_sources
 from satloop.image.folders import board_files, making, prune, scratch_folder
-from satloop.image.modules import read_module
 
 __all__ = ["Emulator", "flashed_emulator"]
 
@@ -66,5 +65,5 @@ def _recipe_hash(include: Sequence[Path]) -> str:
     for name, file in [*firmware_sources(), *tools, ("", board_files() / "image.toml")]:
         digest.update(f"{name} {file.name}\0".encode() + file.read_bytes())
     for file in include:
-        digest.update(os.fsencode(file.name) + b"\0" + read_module(file))
+        digest.update(ascii(read_module(file).files).encode())
     return digest.hexdigest()[:16]

@@ -118,6 +118,8 @@ def _apply(changes: Changes, repl: Repl, root: str, on_copy: Callable[[str, int]
         copy(path, content)
     for path in changes.remove:
         repl.call("os.remove", f"{root}/{path}")
+    for path in changes.folders:
+        repl.call("os.mkdir", f"{root}/{path}")
     repl.call("sync")
     for path, content in changes.write.items():
         copy(path, content)

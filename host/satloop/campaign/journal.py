@@ -15,6 +15,7 @@ from satloop.campaign.plan import PLAN_FORMAT, Plan
 from satloop.errors import InputError
 from satloop.files import read_text, write_atomically
 from satloop.files.locks import Busy, lock
+from satloop.files.modules import path_of
 from satloop.formation.spec.faults import KINDS
 from satloop.record import SUMMARY, check_folder
 from satloop.record.folder import check_format
@@ -152,7 +153,7 @@ class Journal:
 
     def _check_firmware(self, plan: Plan) -> None:
         modules, before = plan.modules, self.plan.modules
-        edited = [f"{n}.py" for n in sorted({*modules, *before}) if modules.get(n) != before.get(n)]
+        edited = [path_of(n) for n in sorted({*modules, *before}) if modules.get(n) != before.get(n)]
         if edited or (self.firmwares and plan.firmware() not in self.firmwares):
             raise InputError(
                 f"{self.folder}: {edited[0] if edited else 'the firmware'} has changed since this "

@@ -17,6 +17,7 @@ import satloop_protocol
 from satloop.campaign.chaos import with_chaos
 from satloop.campaign.formations import TABLES, with_formation
 from satloop.errors import InputError
+from satloop.files.modules import STORED_KEY, stored
 from satloop.files.names import as_text
 from satloop.files.overrides import parse_value
 from satloop.files.scenarios import draft_of, folder_of, read_draft, to_document
@@ -79,8 +80,8 @@ class Plan(BaseModel):
     pinned: list[str]  # the keys that chaos leaves as they are
     shrink: bool
     rig: Rig
-    # The source of each of the user's, which a cluster's workers cannot read.
-    modules: dict[Annotated[str, Field(pattern=r"^\w+$")], str] = {}
+    # The files of the user's, which a cluster's workers cannot read.
+    modules: dict[Annotated[str, Field(pattern=STORED_KEY)], str] = {}
     built_in: BuiltIn | None = None
     # Of chaos's draws. 1 and 2 are those of the first two releases; 1 also goes on with its law.
     edition: Literal[1, 2, 3] = 1
@@ -173,7 +174,7 @@ class Plan(BaseModel):
     def with_modules(self) -> Self:
         """With those that any point of the sweep names, as they are now on disk."""
         scenarios = (self.calm_scenario(point, {}) for point in range(len(self.points)))
-        found = {each.path.stem: each.source for one in scenarios for each in modules_of(one)}
+        found = stored(each for one in scenarios for each in modules_of(one))
         return self.model_copy(update={"modules": found})
 
     def check(self) -> None:

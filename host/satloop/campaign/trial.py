@@ -3,13 +3,14 @@
 import contextlib
 import tempfile
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from satloop.campaign.outcome import CRASH, Figures, Verdict, Violation
 from satloop.campaign.watching import CourseWatch, Trace
 from satloop.errors import InputError, SatloopError
+from satloop.files.modules import Stored, write_stored
 from satloop.formation.design.provisioning import Design
 from satloop.formation.harness.events import Event
 from satloop.formation.simulation import Simulation, engine_of
@@ -19,11 +20,10 @@ from satloop.rigs.rig import Rig
 
 
 @contextlib.contextmanager
-def beside_modules(scenario: FormationScenario, modules: Mapping[str, str]) -> Iterator[None]:
-    """Meanwhile the scenario finds those sources, which go by their names."""
+def beside_modules(scenario: FormationScenario, modules: Stored) -> Iterator[None]:
+    """Meanwhile the scenario finds those modules."""
     with tempfile.TemporaryDirectory(prefix="satloop-") as folder:
-        for name, source in modules.items():
-            Path(folder, f"{name}.py").write_text(source, "utf-8")
+        write_stored(Path(folder), modules)
         scenario._folder = Path(folder)
         yield
 
@@ -32,7 +32,7 @@ def beside_modules(scenario: FormationScenario, modules: Mapping[str, str]) -> I
 class Trial:
     scenario: FormationScenario
     rig: Rig
-    modules: Mapping[str, str] = field(default_factory=dict)  # sources, by name
+    modules: Stored = field(default_factory=dict)
     record: Path | None = None
     until_check: str | None = None  # it may stop once this has failed
     # With this it is traced, and stops where it parts from that trace, unless that is empty.

@@ -10,7 +10,7 @@ from satloop.errors import InputError
 
 Include = Annotated[
     list[Path] | None,
-    typer.Option(metavar="FILE.py", help="A module of yours to add, such as your own rules."),
+    typer.Option(metavar="FILE.py", help="A module of yours to add, with the files that it imports."),
 ]
 WatchdogMs = Annotated[
     int, typer.Option(help="Once a run has begun, reset a board that hangs this long; 0 is never.")
@@ -59,7 +59,6 @@ def _needs(source: str, node: str | None) -> tuple[list[Path], list[str]]:
     from satloop.formation.design.provisioning import Design
     from satloop.formation.spec.scenario import FormationScenario
     from satloop.formation.spec.user_modules import rules_file
-    from satloop.image.modules import with_its_imports
     from satloop.runs.loading import load_scenario
 
     scenario = load_scenario(source)
@@ -76,7 +75,7 @@ def _needs(source: str, node: str | None) -> tuple[list[Path], list[str]]:
     nodes = range(len(names)) if node is None else [names.index(node)]
     needed = [part for each in nodes for part in parts_for(scenario, design, each)]
     rules = rules_file(scenario) if "rules" in needed else None
-    return with_its_imports(rules) if rules else [], needed
+    return [rules] if rules else [], needed
 
 
 def print_left_out(held: Sequence[str], chosen: bool) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import tomli_w
 
 from satloop.files import write_atomically
+from satloop.files.modules import stored, write_stored
 from satloop.files.scenarios import to_document
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.orders import SCENARIO
@@ -21,6 +22,7 @@ _MAX_FAULTS = 9000  # a scenario holds 10,000
 class Script:
     def __init__(self, scenario: FormationScenario) -> None:
         self._scenario = scenario
+        self._modules = stored(modules_of(scenario))  # as they fly, whatever is edited meanwhile
         self._faults: list[dict[str, Any]] = []
         self._vanished: set[str | None] = set()
 
@@ -57,6 +59,5 @@ class Script:
         parts = [_HEADING + tomli_w.dumps(document)]
         parts += [f"[[{key}]]\n{tomli_w.dumps(each)}" for key in tables for each in tables[key]]
         write_atomically(folder / SCENARIO, "\n".join(parts))
-        for module in modules_of(self._scenario):
-            write_atomically(folder / module.path.name, module.source)
+        write_stored(folder, self._modules)
         return folder / SCENARIO

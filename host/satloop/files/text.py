@@ -22,8 +22,7 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text, with LF line ends, composed accents and no no-break spaces."""
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -35,7 +34,12 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}; name a text file") from None
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes // 2**20} MiB")
-    text = _decode(data)
+    return data
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The file's text, with LF line ends, composed accents and no no-break spaces."""
+    text = _decode(read_bytes(path, max_bytes))
     if text is None or "\0" in text:
         raise InputError(f"{path}: not a text file; save it as UTF-8 text")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\u00a0", " ").replace("\r\r\n", "\n")
@@ -60,11 +64,11 @@ def _decode_code_page(data: bytes) -> str:
     return re.sub(r"[^\x00-\x7f]{3,}", UNREADABLE, data.decode("cp1252", errors="replace"))
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, text: str, encoding: str = "utf-8") -> None:
     """Leave the old file or the new one, whenever the process is killed."""
     partial = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        partial.write_text(as_text(text), encoding="utf-8")
+        partial.write_text(as_text(text), encoding=encoding)
         partial.replace(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None

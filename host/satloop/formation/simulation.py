@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from satloop.errors import InputError
-from satloop.files import write_atomically
+from satloop.files.modules import Stored, stored, write_stored
 from satloop.files.scenarios import to_document
 from satloop.files.sections import Invalid
 from satloop.files.validation import validate
@@ -25,7 +25,7 @@ from satloop.formation.physics.world import World
 from satloop.formation.spec.faults import Fault
 from satloop.formation.spec.loading import load_formation
 from satloop.formation.spec.scenario import FormationScenario
-from satloop.formation.spec.user_modules import modules_of, rules_file
+from satloop.formation.spec.user_modules import rules_by_node, truth_module
 from satloop.record import RunFolder, check_folder, write_summary
 from satloop.rigs.rig import Rig, Targets, load_rig
 from satloop.rigs.targets import open_links
@@ -55,11 +55,14 @@ class Simulation:
         self._summary: dict[str, Any] | None = None
         check_folder(self.folder)
         design = Design(scenario)
-        world = World(scenario, design.legs)
+        kept = stored(filter(None, (design.rules, truth_module(scenario)))) if out else {}
         self._orders = Orders(scenario)
         places = [rig.place(name) for name in scenario.node_names]
         with contextlib.ExitStack() as release:
-            links = [release.enter_context(x) for x in open_links(places, rules_file(scenario))]
+            world = World(scenario, design.legs)
+            release.callback(world.truth.close)
+            rules = rules_by_node(scenario, design.rules)
+            links = [release.enter_context(link) for link in open_links(places, rules)]
             members = [
                 Member(scenario, design, index, place, link, self._speed is not None)
                 for index, (place, link) in enumerate(zip(places, links, strict=True))
@@ -73,7 +76,7 @@ class Simulation:
             boots = engine.driver.provision()
             if out:
                 folder = release.enter_context(RunFolder(self.folder))
-                release.callback(self._record(folder).close)
+                release.callback(self._record(folder, kept).close)
                 self.folder = folder.path
                 release.callback(self._orders.save, folder.path)
             engine.start(boots)
@@ -186,7 +189,7 @@ class Simulation:
         self._engine.finished = True
         self._release.close()
 
-    def _record(self, folder: RunFolder) -> Recording:
+    def _record(self, folder: RunFolder, modules: Stored) -> Recording:
         engine = self._engine
         nodes = {
             member.name: {"target": member.link.target, **vars(member.link.greeting)}
@@ -195,8 +198,7 @@ class Simulation:
         header: dict[str, Any] = {"kind": "formation", "scenario": to_document(self.scenario)}
         header |= {"nodes": nodes, "realtime": self._speed}
         recording = engine.recording = Recording(folder.create(self.scenario.name, header))
-        for module in modules_of(self.scenario):  # so that the run can be replayed after an edit
-            write_atomically(folder.path / module.path.name, module.source)
+        write_stored(folder.path, modules)  # so that the run can be replayed after an edit
         engine.events.listeners.insert(0, recording.event)
         engine.sample_listeners.append(recording.sample)
         engine.world.tracker = functools.partial(recording.orbits, self.scenario.satellite_names)

@@ -9,7 +9,7 @@ import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -23,7 +23,7 @@ from satloop.image import parts, startup
 from satloop.image.assembler.fpu import kernel_sources
 from satloop.image.compiler import compile_module, compiler_version, lean_source
 from satloop.image.folders import board_files, write_folder
-from satloop.image.modules import compile_user_module, module_name, read_module
+from satloop.image.modules import compiled_files, included
 from satloop.image.profiles import BLOCK_BYTES, SMALLEST_RING_BYTES
 from satloop.image.stock import flat, packs
 from satloop.image.stock.shrink import Shrunk, shrink
@@ -43,14 +43,19 @@ class Image:
 
     @property
     def importable(self) -> list[str]:
-        """The names that `import` finds it by."""
+        """The paths, less their suffix, that `import` finds it by."""
         return [name.removesuffix(".mpy") for name in self.files if name.endswith(".mpy")]
+
+    @property
+    def folders(self) -> list[str]:
+        """Of the user's packages, the outermost first."""
+        return sorted({str(each) for name in self.files for each in PurePosixPath(name).parents[:-1]})
 
     @property
     def stored_bytes(self) -> int:
         """That it takes of a board's filesystem, with boot.py and main.py."""
         blocks = sum(math.ceil(len(code) / BLOCK_BYTES) for code in self.files.values())
-        return (blocks + 2) * BLOCK_BYTES
+        return (blocks + len(self.folders) + 2) * BLOCK_BYTES
 
     def cut_to_fit(self, fits: "Callable[[Image], bool]") -> "Image":
         """With the required parts, whether they fit or not, and each other one that does."""
@@ -71,7 +76,7 @@ class _Index(Section):
     format: int = Field(default=1, ge=1)
     version: str
     protocol: int
-    sha256: dict[Annotated[str, Field(pattern=r"^[A-Za-z0-9_.]+\.(mpy|pack)$")], str]
+    sha256: dict[Annotated[str, Field(pattern=r"^(\w+/)*[A-Za-z0-9_.]+\.(mpy|pack)$")], str]
     urls: list[list[str]]
 
 
@@ -95,16 +100,12 @@ def build_image(
     The `required` parts are never cut to make room. With `only`, there are no others.
     """
     compiler_version()
-    own: dict[str, bytes] = {}
-    for file in include:
-        name = module_name(file, taken=[*PACKAGES, packs.LOADER, flat.PACKAGE, *own])
-        own[name] = compile_user_module(file)
+    own = included(include, taken=[*PACKAGES, packs.LOADER, flat.PACKAGE])
     least = parts.with_needs(required or parts.LEAST)
-    has_law = any(re.search(rb"\bLaw\b", read_module(file)) for file in include)
+    has_law = any(re.search(r"\bLaw\b", text) for each in own for text in each.files.values())
     first = parts.with_needs(parts.FOR_USER_LAW if has_law else parts.FOR_USER_RULES if own else ())
     held = least if only else tuple(dict.fromkeys([*least, *first, *parts.all_parts()]))
-    files = _firmware_files(parts.with_needs(held))
-    files = files | {f"{name}.mpy": code for name, code in own.items()}
+    files = _firmware_files(parts.with_needs(held)) | compiled_files(own)
     return Image(files, satloop_node.__version__, held, least)
 
 

@@ -12,7 +12,7 @@ from satloop.image import parts
 from satloop.image.assembler.fpu import kernel_sources
 from satloop.image.build import PACKAGES, firmware_sources
 from satloop.image.compiler import ARCHITECTURE
-from satloop.image.modules import check_module, module_name, stamped_source
+from satloop.image.modules import included, stamped_files
 from satloop.image.profiles import PORT_MANIFEST, Profile
 
 MANIFEST = "manifest.py"
@@ -67,18 +67,14 @@ def frozen_files(
     if only is not None:
         files["satloop_node/__init__.py"] += parts.declaration(held).encode()
     files["satloop_node/__init__.py"] += f'\n__version__ = "{frozen_version()}"\n'.encode()
-    names = list(PACKAGES)
-    for file in include:
-        names.append(module_name(file, taken=[*names, "manifest"]))
-        check_module(file)
-        files[file.name] = stamped_source(file)
+    own = stamped_files(included(include, taken=[*PACKAGES, "manifest"]))
     lines = [
         "# For MicroPython's ports/stm32, with the command that `satloop image --frozen` prints.",
         *([f"include({f'$(PORT_DIR)/{board_manifest}'!r})"] if board_manifest else []),
         *(f"package({name!r})" for name in PACKAGES),
-        *(f"module({file.name!r})" for file in include),
+        *(f"module({path!r})" for path in own),
     ]
-    return {**files, MANIFEST: "\n".join([*lines, ""]).encode()}
+    return {**files, **own, MANIFEST: "\n".join([*lines, ""]).encode()}
 
 
 def _sources() -> dict[str, bytes]:

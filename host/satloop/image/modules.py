@@ -1,77 +1,86 @@
 """A user's own module, such as a rules module, on its way to a node that runs MicroPython."""
 
-import ast
-import io
 import keyword
-import tokenize
-import zlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from satloop.errors import InputError
+from satloop.files.modules import Module, read_module
 from satloop.image.compiler import compile_module
+from satloop_node.shells.sources import digest_of
 
-DIGEST_NAME = "__digest__"  # the global of a stamped module that holds its `module_digest`
-_DIGEST_MASK = (1 << 30) - 1  # a larger integer would be an object in a board's heap
-
-
-def module_name(file: Path, taken: Iterable[str]) -> str:
-    """What a board will import it by, which must be none of `taken`."""
-    name = file.stem
-    if file.suffix != ".py" or not name.isascii() or not name.isidentifier():
-        raise InputError(f"{file}: a module is a file such as my_module.py; rename it")
-    # FAT ignores case.
-    if name.lower() in ("main", "boot", *map(str.lower, taken)) or keyword.iskeyword(name):
-        raise InputError(f"{file}: the name {name!r} is taken; rename the file")
-    return name
+DIGEST_NAME = "__digest__"  # the global of a stamped file that holds its digest
+_HELPERS_NAME = "__helpers__"  # and that of a module's own file, which lists those of the others
+# MicroPython would pass over a file of such a name, or else hand it to the firmware as well.
+_BUILT_IN = (
+    "array binascii btree builtins cmath deflate errno ffi framebuf gc io machine math micropython "
+    "os pyb select stm struct sys termios time tls uctypes vfs"
+)
 
 
-def read_module(file: Path) -> bytes:
-    """As plain UTF-8, the only encoding that MicroPython reads, and with Unix line ends."""
-    try:
-        content = file.read_bytes()
-        encoding, _ = tokenize.detect_encoding(io.BytesIO(content).readline)
-        return io.TextIOWrapper(io.BytesIO(content), encoding).read().encode()
-    except OSError as error:
-        raise InputError(f"{file}: {error.strerror}; name a Python file to include") from error
-    except (SyntaxError, UnicodeError) as error:
-        raise InputError(f"{file}: this is not UTF-8 text; save it as such") from error
+def included(files: Iterable[Path], taken: Collection[str]) -> list[Module]:
+    """The modules in those files, for one board. It imports others by the names in `taken`."""
+    modules: list[Module] = []
+    for file in files:
+        if file.suffix != ".py" or not file.stem.isidentifier():
+            raise InputError(f"{file}: a module is a file such as my_module.py; rename it")
+        modules.append(read_module(file))
+    places: dict[str, Path] = {}
+    for module in modules:
+        check_module(module, taken)
+        for path in module.files:
+            file = module.folder / path
+            if places.setdefault(path.lower(), file.resolve()) != file.resolve():  # as FAT sees it
+                raise InputError(f"{file}: the name {file.stem!r} is taken; rename the file")
+    return modules
 
 
-def with_its_imports(file: Path) -> list[Path]:
-    """The module, and those beside it that it imports, or that they do."""
-    files = [file]
-    for each in files:
-        check_module(each)
-        for node in ast.walk(ast.parse(read_module(each))):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            names += [node.module] if isinstance(node, ast.ImportFrom) and node.module else []
-            beside = (file.parent / f"{name}.py" for name in names)
-            files += [other for other in beside if other.is_file() and other not in files]
+def check_module(module: Module, taken: Collection[str] = ()) -> None:
+    """Raise InputError, with the file and the line, unless MicroPython can import it."""
+    for path, source in module.files.items():
+        compile_module(source.encode(), module.folder / path)
+    check_names(module, taken)
+
+
+def check_names(module: Module, taken: Collection[str] = ()) -> None:
+    for path in module.files:
+        file, name = module.folder / path, _name_of(path).partition(".")[0]
+        if not path.isascii():
+            raise InputError(f"{file}: a module is a file such as my_module.py; rename it")
+        ours = ("main", "boot", *_BUILT_IN.split(), *map(str.lower, taken))
+        if name.lower() in ours or keyword.iskeyword(name):
+            raise InputError(f"{file}: the name {name!r} is taken on MicroPython; rename it")
+
+
+def stamped_files(modules: Iterable[Module]) -> dict[str, bytes]:
+    """By their paths, in plain UTF-8. Each has its digest at its end, so lines keep their numbers.
+
+    A module's own file has the digest of all its files, and those of the others.
+    """
+    sources: dict[str, str] = {}
+    whole: dict[str, Module] = {}  # by the paths of their own files
+    for module in modules:
+        sources |= module.files
+        whole[module.path.name] = module
+    digests = {path: digest_of(source) for path, source in sources.items()}
+    digests |= {path: module.digest for path, module in whole.items()}
+    files = {}
+    for path, source in sources.items():
+        stamp = f"\n\n{DIGEST_NAME} = {digests[path]}\n"
+        if others := list(whole[path].files)[1:] if path in whole else []:
+            helpers = tuple((_name_of(each), digests[each]) for each in others)
+            stamp += f"{_HELPERS_NAME} = {helpers!r}\n"
+        files[path] = (source + stamp).encode()
     return files
 
 
-def module_digest(file: Path) -> int:
-    """What tells a stale copy of the module from this one."""
-    return _digest(read_module(file))
+def compiled_files(modules: Iterable[Module]) -> dict[str, bytes]:
+    """The .mpy of each of `stamped_files`. The modules must have been checked."""
+    return {
+        path.removesuffix(".py") + ".mpy": compile_module(source, Path(path), path)
+        for path, source in stamped_files(modules).items()
+    }
 
 
-def _digest(source: bytes) -> int:
-    return zlib.crc32(source) & _DIGEST_MASK
-
-
-def stamped_source(file: Path) -> bytes:
-    """The source with its digest as a last line, so that every other line keeps its number."""
-    source = read_module(file)
-    return source + f"\n\n{DIGEST_NAME} = {_digest(source)}\n".encode()
-
-
-def check_module(file: Path) -> None:
-    """Raise InputError, with the file and the line, unless MicroPython can compile it."""
-    compile_module(read_module(file), file)
-
-
-def compile_user_module(file: Path) -> bytes:
-    """The .mpy of `stamped_source`."""
-    check_module(file)  # without the stamp, which an unclosed bracket would put the blame on
-    return compile_module(stamped_source(file), file, file.name)
+def _name_of(path: str) -> str:
+    return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")

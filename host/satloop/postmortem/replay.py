@@ -7,11 +7,13 @@ from typing import Any
 
 from satloop.campaign.journal import holds_campaign
 from satloop.errors import InputError
+from satloop.files.modules import Module, find_module
 from satloop.files.sections import suggest
 from satloop.formation.design.board_fit import require_node_parts
 from satloop.formation.harness.recording import LINKS
 from satloop.formation.spec.loading import stored_formation
 from satloop.formation.spec.scenario import FormationScenario
+from satloop.formation.spec.user_modules import rules_by_node
 from satloop.links import Link, NodeLost
 from satloop.links.commands import parse_reply, set_up
 from satloop.links.messages import Configure, those
@@ -59,8 +61,9 @@ def replay(
     places = [
         _place(chosen, name, recorded[name]) for name in recorded if name in (nodes or [name])
     ]
+    rules = _rules(scenario, record.path.parent)
     with contextlib.ExitStack() as release:
-        links = open_links(places, _rules(scenario, record.path.parent))
+        links = open_links(places, rules_by_node(scenario, rules))
         players = {
             link.name: _Player(release.enter_context(link), scenario, recorded, tolerance)
             for link in links
@@ -74,6 +77,9 @@ def replay(
         "difference": difference,
         "nodes": {name: player.summary() for name, player in players.items()},
     }
+    if rules:
+        kept = rules.folder.samefile(record.path.parent)
+        summary["rules"] = {"path": str(rules.path), "files": [*rules.files], "kept_copy": kept}
     return Result(summary, record.path.parent)
 
 
@@ -173,11 +179,11 @@ def _place(rig: Rig, name: str, recorded: dict[str, Any]) -> RigNode:
     return RigNode(name=name, target=str(target) if target in BUILT_IN_TARGETS else "cpython")
 
 
-def _rules(scenario: FormationScenario, folder: Path) -> Path | None:
-    if scenario.control.rules is None:
+def _rules(scenario: FormationScenario, folder: Path) -> Module | None:
+    """The working folder's comes first, so that an edit can be tried."""
+    name = scenario.control.rules
+    if name is None:
         return None
-    name = f"{scenario.control.rules}.py"
-    for path in (Path(name), folder / name):
-        if path.is_file():
-            return path.absolute()
-    raise InputError(f"{folder}: the run used {name}; put it there, or in the working folder")
+    if rules := find_module(name, (Path(), folder)):
+        return rules
+    raise InputError(f"{folder}: the run used {name}.py; put it there, or in the working folder")

@@ -21,6 +21,9 @@ def show(console: Console, summary: Mapping[str, Any]) -> None:
     for name, node in summary["nodes"].items():
         if node["death"]:
             console.print(f"{name} {node['death']}", style="yellow")
+    if (rules := summary.get("rules")) and not rules["kept_copy"]:
+        files = ", ".join(rules["files"])
+        console.print(f"This used {files} from the working folder, and not the run's kept copy.")
     if not summary["complete"]:
         console.print("The run was killed, so its record ends early.", style="yellow")
     if found := summary["difference"]:

@@ -6,24 +6,32 @@ from satloop_protocol import ProtocolError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
+
+load: "Callable[[str], Any]" = __import__  # on CPython, shells/rules.py puts its own here
 
 
 def import_rules(name: str, digest: "Any") -> "Any":
-    """`digest` is the host's, of the source; None if any copy will do."""
-    rules = __import__(name)
-    if sys.implementation.name == "cpython" and digest not in (None, _digest_of(rules, name)):
-        del sys.modules[name]  # a Pi outlives its runs, and the file may have been replaced since
-        rules = __import__(name)
-    found = _digest_of(rules, name)
-    if digest is not None and found not in (None, digest):
+    """`digest` is the host's, of all the module's files; None if any copy will do."""
+    rules = load(name)
+    if digest is not None and not (_is_copy(rules, digest) and _has_its_helpers(rules)):
         raise ProtocolError("its copy of " + name + ".py is stale")
     return rules
 
 
-def _digest_of(rules: "Any", name: str) -> "Any":
-    """As satloop.image.modules stamps it on a board's copy."""
-    if sys.implementation.name == "cpython" and not hasattr(rules, "__digest__"):
-        source = rules.__loader__.get_source(name)
-        rules.__digest__ = __import__("zlib").crc32(source.encode()) & (1 << 30) - 1
-    return getattr(rules, "__digest__", None)
+def _is_copy(module: "Any", digest: "Any") -> bool:
+    """As satloop.image.modules stamps it. One that was put there by hand has no stamp."""
+    return bool(getattr(module, "__digest__", digest) == digest)
+
+
+def _has_its_helpers(rules: "Any") -> bool:
+    """On a board, flashing another module may have replaced a file that this one imports."""
+    for name, digest in getattr(rules, "__helpers__", ()):
+        try:
+            __import__(name)
+        except Exception:  # it may never be needed here, and will say so itself if it is
+            continue
+        if not _is_copy(sys.modules[name], digest):
+            return False
+    return True

@@ -12,6 +12,7 @@ from satloop.campaign.outcome import REFUSED, Outcome
 from satloop.campaign.plan import Plan, describe, literal, run_title
 from satloop.errors import InputError
 from satloop.files import write_atomically
+from satloop.files.modules import write_stored
 from satloop.formation.spec.faults import Fault
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.rigs.rig import Rig
@@ -68,8 +69,7 @@ class Failure:
         if self._lockstep_rig != Rig():
             document = self._lockstep_rig.model_dump(exclude_none=True)
             write_atomically(self.folder / _RIG, tomli_w.dumps(document))
-        for name, source in plan.modules.items():
-            write_atomically(self.folder / f"{name}.py", source)
+        write_stored(self.folder, plan.modules)
 
     @property
     def _lockstep_rig(self) -> Rig:

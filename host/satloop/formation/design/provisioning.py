@@ -21,8 +21,7 @@ from satloop.formation.physics.itinerary import Burn
 from satloop.formation.physics.radio import budget_of
 from satloop.formation.spec.devices import Thruster
 from satloop.formation.spec.scenario import FormationScenario
-from satloop.formation.spec.user_modules import law_of, rules_of
-from satloop.image.modules import module_digest
+from satloop.formation.spec.user_modules import has_law, law_of, names_in, rules_of
 from satloop.links.commands import Message
 from satloop.orbits.hcw import hcw_model
 from satloop_node.formation.clock import TURN
@@ -50,13 +49,12 @@ class Design:
         keeping = keeping_of(scenario, self.gears, self._floors)
         self.lowest_rungs = [each.rung for each in keeping]
         self.ladder = build_ladder(scenario, max(self.lowest_rungs))
-        rules = rules_of(scenario)
-        self.has_law_class = bool(rules and "Law" in rules.names)
-        self._digest = module_digest(rules.path) if rules else None
+        self.rules = rules = rules_of(scenario)
+        self.has_law_class = bool(rules and "Law" in names_in(rules))
         self._scenario, self._thrusters = scenario, scenario.thrusters
         self._dodgers = [each for each in scenario.controlled if heard_neighbours(scenario, each)]
         self.heralds = self.has_law_class or bool(self._dodgers)  # sensors say where they are
-        rests = bool(scenario.control.tolerance_m) and not (rules and rules.has_law)
+        rests = bool(scenario.control.tolerance_m) and not has_law(rules)
         self.thrifty = rests or any(self._thrusters[i].slew_deg_s for i in scenario.controlled)
         self._thrift = thrift_blocks(scenario, keeping, self.gears, rests) if self.thrifty else []
         if sum(map(len, self._sets_of_gears(scenario.controlled))) > _MOST_BLOCKS:
@@ -97,8 +95,8 @@ class Design:
             messages.append([m.TABLES, scenario.control.max_horizon, self.ladder[0]])
             parts["rungs"] = self.ladder[1:]
             given |= self._ladder_settings() | {"guarded": self.law.guarded}
-            if self._digest is not None:
-                given["digest"] = self._digest
+            if self.rules:
+                given["digest"] = self.rules.digest
             if self.has_law_class:
                 parts["law"] = _law_blocks(scenario)
             parts["thrift"] = self._thrift

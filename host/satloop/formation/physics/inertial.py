@@ -55,6 +55,10 @@ class InertialTruth(Truth):
         for satellite, ellipse in enumerate(self._ellipses + self._hovers):
             self.push(satellite, ellipse)
 
+    def close(self) -> None:
+        if self._own:
+            self._own.close()
+
     def aim(self, satellite: int, reference: Array, held: bool = False) -> None:
         self._place_station(satellite, reference, held)
         self._stations_moved()

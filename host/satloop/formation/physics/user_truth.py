@@ -1,24 +1,23 @@
 """The seam for another simulator as the truth: a module with a class `Truth`."""
 
 import importlib
-import importlib.util
-import sys
 import traceback
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from satloop.errors import EquipmentError, InputError
+from satloop.files.modules import Module
 from satloop.formation.physics.truth import TruthFailed
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.formation.spec.user_modules import truth_module
 from satloop.orbits.constants import EARTH_RADIUS_M
 from satloop.orbits.hcw import Array
 from satloop.orbits.spacecraft import Body, Spacecraft
+from satloop_node.shells.importer import Importer
 
 _BASILISK = "satloop.orbits.basilisk_truth"
 
@@ -31,10 +30,24 @@ class OwnTruth:
         own_crafts = zip(names, crafts[len(bodies) :], strict=True)
         bodies += [Body("satellite", name, craft) for name, craft in own_crafts]
         self._bodies = bodies
-        module = truth_module(scenario)
+        self._module = truth_module(scenario)
+        self._importer = Importer(self._module) if self._module else None
         try:
-            code = _imported(module.path) if module else importlib.import_module(_BASILISK)
-            self._truth = _start(code, scenario.orbit.epoch, bodies)
+            self._truth = self._start(scenario.orbit.epoch)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        if self._importer:
+            self._importer.close()
+
+    def _start(self, epoch: datetime) -> Any:
+        try:
+            code = self._importer.load() if self._importer else importlib.import_module(_BASILISK)
+            if not hasattr(code, "Truth"):
+                raise AttributeError("it defines no class Truth")
+            return code.Truth(epoch, self._bodies)
         except ModuleNotFoundError as error:
             basilisk = (error.name or "").partition(".")[0] == "Basilisk"
             mend = (
@@ -44,7 +57,8 @@ class OwnTruth:
             )
             raise EquipmentError(f"orbit.model: {self._name} needs {error.name}; {mend}") from error
         except (Exception, SystemExit) as error:
-            raise InputError(f"orbit.model: {self._name} {_cause(error)}; mend it") from error
+            cause = _cause(error, self._module)
+            raise InputError(f"orbit.model: {self._name} {cause}; mend it") from error
 
     def advance(self, states: Array, time_s: float, duration_s: float, thrust_mps2: Array) -> Array:
         where = f"at {time_s:g} s the truth {self._name}"
@@ -52,7 +66,7 @@ class OwnTruth:
             later = self._truth.advance(states.copy(), time_s, duration_s, thrust_mps2.copy())
             later = np.array(later, dtype=np.float64)
         except (Exception, SystemExit) as error:
-            raise TruthFailed(f"{where} {_cause(error)}; mend it") from error
+            raise TruthFailed(f"{where} {_cause(error, self._module)}; mend it") from error
         if later.shape != states.shape:
             raise TruthFailed(f"{where} returned the shape {later.shape}; return {states.shape}")
         radii_m = np.linalg.norm(later[:, :3], axis=1)
@@ -68,27 +82,13 @@ class OwnTruth:
         return np.asarray(later)
 
 
-def _imported(path: Path) -> ModuleType:
-    """As it is now on disk. Like a script, it may import the files beside it."""
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    assert spec and spec.loader
-    module = sys.modules[path.stem] = importlib.util.module_from_spec(spec)
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # last, so that they hide no library
-    spec.loader.exec_module(module)
-    return module
-
-
-def _start(code: ModuleType, epoch: datetime, bodies: list[Body]) -> Any:
-    if not hasattr(code, "Truth"):
-        raise AttributeError("it defines no class Truth")
-    return code.Truth(epoch, bodies)
-
-
-def _cause(error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)
-    theirs = [
-        each for each in frames if each.filename.endswith("_truth.py") and each.filename != __file__
+def _cause(error: BaseException, module: Module | None) -> str:
+    """With the innermost line of the truth's own files."""
+    files = {module.folder / path: path for path in module.files} if module else {}
+    files[Path(__file__).parents[2] / "orbits" / "basilisk_truth.py"] = "basilisk_truth.py"
+    places = [
+        f" ({files[Path(frame.filename)]}, line {frame.lineno})"
+        for frame in traceback.extract_tb(error.__traceback__)
+        if Path(frame.filename) in files
     ]
-    place = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-    return f"raised {type(error).__name__}: {str(error)[:300]}{place}"
+    return f"raised {type(error).__name__}: {str(error)[:300]}{places[-1] if places else ''}"

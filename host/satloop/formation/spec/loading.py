@@ -63,7 +63,7 @@ def _check_new_parameters(draft: Draft, scenario: FormationScenario) -> None:
                 rules = rules_of(scenario)
             except InputError:  # a run will say so, and a campaign's worker has it elsewhere
                 return
-            if not (rules and re.search(rf"\b{name}\b", rules.source)):
+            if not (rules and re.search(rf"\b{name}\b", "\n".join(rules.files.values()))):
                 mend = suggest(name, known) if known else "name a rules module that reads it"
                 raise InputError(
                     f"{draft.origin} (--set): control.parameters.{name}: unknown; {mend}"

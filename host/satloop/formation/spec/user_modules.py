@@ -1,35 +1,45 @@
 """The user's modules that a scenario names: beside its file, or in the working folder."""
 
+import functools
 import symtable
-from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 from satloop.errors import InputError
-from satloop.files import read_text
+from satloop.files.modules import Module, Stored, find_module
 from satloop.files.scenarios import folder_of
 from satloop.formation.spec.laws import LawTraits
 from satloop.formation.spec.scenario import FormationScenario
 
-Sources = Mapping[str, str] | None  # by name. They stand for files that may be out of reach.
+Sources = Stored | None  # they stand for files that may be out of reach
 
 
-class Module(NamedTuple):
-    path: Path
-    source: str
-    names: frozenset[str]  # that it defines or imports
+def names_in(rules: Module) -> frozenset[str]:
+    """That it defines or imports."""
+    try:
+        return _symbols(rules.files[rules.path.name])
+    except SyntaxError as error:
+        raise InputError(f"{rules.path}: line {error.lineno}: {error.msg}; mend it") from None
 
-    @property
-    def has_law(self) -> bool:
-        return bool({"Law", "plan"} & self.names)
+
+@functools.lru_cache(16)
+def _symbols(source: str) -> frozenset[str]:
+    return frozenset(symtable.symtable(source, "rules", "exec").get_identifiers())
+
+
+def has_law(rules: Module | None) -> bool:
+    return bool(rules and {"Law", "plan"} & names_in(rules))
 
 
 def rules_of(scenario: FormationScenario, sources: Sources = None) -> Module | None:
-    if scenario.control.rules is None:
+    name = scenario.control.rules
+    if name is None:
         return None
-    module = _find(scenario, "control.rules", scenario.control.rules, sources)
+    if sources and name in sources:
+        module = Module(name, folder_of(scenario), {f"{name}.py": sources[name]})
+    else:
+        module = _find(scenario, "control.rules", name)
     # A node falls back on its own rules, so a misspelt name would go unnoticed.
-    if not (module.has_law or "bid" in module.names):
+    if not (has_law(module) or "bid" in names_in(module)):
         raise InputError(f"{module.path}: defines neither `bid` nor `plan` nor `Law`; write one")
     return module
 
@@ -39,8 +49,13 @@ def law_of(scenario: FormationScenario, sources: Sources = None) -> LawTraits:
     law, guard = scenario.control.built_in_law, scenario.control.guard
     if guard is None:
         rules = rules_of(scenario, sources)
-        guard = law.guarded and not (rules and rules.has_law)
+        guard = law.guarded and not has_law(rules)
     return law._replace(guarded=guard)
+
+
+def rules_by_node(scenario: FormationScenario, rules: Module | None) -> dict[str, Module]:
+    """Only controllers run them."""
+    return {node.name: rules for node in scenario.node if rules and "controller" in node.roles}
 
 
 def rules_file(scenario: FormationScenario) -> Path | None:
@@ -57,17 +72,9 @@ def modules_of(scenario: FormationScenario) -> list[Module]:
     return [each for each in (rules_of(scenario), truth_module(scenario)) if each]
 
 
-def _find(scenario: FormationScenario, key: str, name: str, sources: Sources = None) -> Module:
-    given = (sources or {}).get(name)
-    for folder in (folder_of(scenario), Path()):
-        path = (folder / f"{name}.py").absolute()
-        if given is not None or path.is_file():
-            source = read_text(path, 2**20) if given is None else given
-            try:
-                symbols = symtable.symtable(source, str(path), "exec").get_symbols()
-            except SyntaxError as error:
-                raise InputError(f"{path}: line {error.lineno}: {error.msg}; mend it") from None
-            return Module(path, source, frozenset(each.get_name() for each in symbols))
+def _find(scenario: FormationScenario, key: str, name: str) -> Module:
+    if module := find_module(name, (folder_of(scenario), Path())):
+        return module
     raise InputError(
         f"{scenario.name}: {key}: there is no {name}.py; "
         "put it beside the scenario file, or in the working folder"

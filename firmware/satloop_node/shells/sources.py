@@ -1,0 +1,145 @@
+"""What a user's module is made of: its file, and those beside it that it imports. For CPython.
+
+The host and a Pi both read modules here, and so they agree on a module's digest.
+"""
+
+import ast
+import functools
+import io
+import os
+import tokenize
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+_DIGEST_MASK = (1 << 30) - 1  # a larger integer would be an object in a board's heap
+_NEVER_THE_USERS = ("satloop", "satloop_node", "satloop_protocol", "__future__", "builtins", "sys")
+_NEVER_TRUE = ("TYPE_CHECKING", "typing.TYPE_CHECKING", "__name__ == '__main__'")
+_IMPORTS_BY_TEXT = ("import_module", "__import__")
+
+
+@dataclass(frozen=True)
+class Module:
+    """A name, and the text of its files as it was when they were read."""
+
+    name: str
+    folder: Path  # where it was found
+    files: Mapping[str, str]  # by their paths from there, with forward slashes; its own is first
+
+    @property
+    def path(self) -> Path:
+        return self.folder / next(iter(self.files))
+
+    @property
+    def digest(self) -> int:
+        """What tells a stale copy from this one. Of a single file, it is that file's."""
+        own, *others = self.files
+        more = "".join(f"\0{path}\0{self.files[path]}" for path in sorted(others))
+        return digest_of(self.files[own] + more)
+
+
+def digest_of(text: str) -> int:
+    return zlib.crc32(text.encode()) & _DIGEST_MASK
+
+
+def decode(content: bytes) -> str:
+    """With Unix line ends. Raises UnicodeError for what is no text that Python could run."""
+    if b"\0" in content:
+        raise UnicodeError("it holds null bytes")
+    try:
+        encoding, _ = tokenize.detect_encoding(io.BytesIO(content).readline)
+        return io.TextIOWrapper(io.BytesIO(content), encoding).read()
+    except (SyntaxError, UnicodeError):  # as an editor on Windows saves an accent in a comment
+        return io.TextIOWrapper(io.BytesIO(content), "cp1252", "replace").read()
+
+
+def read_source(file: Path) -> str:
+    return decode(file.read_bytes())
+
+
+def gather(file: Path, read: Callable[[Path], str] = read_source) -> Module:
+    """The module in that file, as it is on disk now. Raises SyntaxError, with the file at fault.
+
+    Imports are found in the text, so those inside functions count before they have run.
+    """
+    folder, paths, files = file.parent, [file.name], {}
+    for path in paths:
+        files[path] = read(folder / path)
+        try:
+            names = _imported_names(files[path], path.rpartition("/")[0].replace("/", "."))
+        except SyntaxError as error:
+            error.filename = str(folder / path)
+            raise
+        for name in names:
+            paths += [each for each in _paths_of(folder, name) if each not in paths]
+    return Module(file.stem, folder, files)
+
+
+def _paths_of(folder: Path, name: str) -> list[str]:
+    """The files that importing it would run, the outermost first. `a.*` is all in that package."""
+    found: list[str] = []
+    within = ""
+    for word in [] if name.partition(".")[0] in _NEVER_THE_USERS else name.split("."):
+        listed = _listing(folder / within)  # by which case counts on every system
+        if word == "*":
+            modules = sorted(each for each in listed if each.endswith(".py"))
+            return found + [within + each for each in modules if each[:-3].isidentifier()]
+        if word in listed and "__init__.py" in _listing(folder / within / word):
+            found.append(f"{within}{word}/__init__.py")
+        elif f"{word}.py" in listed:
+            return [*found, f"{within}{word}.py"]
+        elif word not in listed:
+            break
+        within += f"{word}/"
+    return found
+
+
+def _listing(folder: Path) -> list[str]:
+    try:
+        return os.listdir(folder)
+    except OSError:
+        return []
+
+
+@functools.lru_cache(256)
+def _imported_names(source: str, package: str) -> tuple[str, ...]:
+    """All that may be modules. What follows `from a import` may also be any other name in it."""
+    nodes = list(_reachable(ast.parse(source)))
+    names: list[str] = []
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            origin = _absolute("." * node.level + (node.module or ""), package)
+            names += [f"{origin}.{alias.name}" for alias in node.names if origin]
+    calls = (node.func for node in nodes if isinstance(node, ast.Call))
+    if any(getattr(each, "attr", getattr(each, "id", "")) in _IMPORTS_BY_TEXT for each in calls):
+        # The name may be put together at run time, so any text counts, and "a." as "a.*".
+        texts = (node.value for node in nodes if isinstance(node, ast.Constant))
+        for text in (_absolute(each, package) for each in texts if isinstance(each, str)):
+            if all(word.isidentifier() for word in text.removesuffix(".").split(".")):
+                names.append(text + "*" * text.endswith("."))
+    return tuple(dict.fromkeys(names))
+
+
+def _absolute(name: str, package: str) -> str:
+    """Empty if its dots lead out of the package."""
+    rest = name.lstrip(".")
+    level, words = len(name) - len(rest), package.split(".") if package else []
+    if not level:
+        return name
+    if level > len(words):
+        return ""
+    return ".".join(words[: len(words) - level + 1] + [rest] * bool(rest))
+
+
+def _reachable(tree: ast.AST) -> Iterator[ast.AST]:
+    """Without what only a type checker reads, or only runs as a script."""
+    nodes = [tree]
+    for node in nodes:
+        yield node
+        if isinstance(node, ast.If) and ast.unparse(node.test) in _NEVER_TRUE:
+            nodes += node.orelse
+        else:
+            nodes += ast.iter_child_nodes(node)
