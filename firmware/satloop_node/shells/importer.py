@@ -9,6 +9,7 @@ import builtins
 import importlib
 import importlib.util
 import itertools
+import os
 import sys
 from collections.abc import Mapping, Sequence
 from importlib import machinery
@@ -16,7 +17,7 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from satloop_node.shells.sources import Module, read_source
+from satloop_node.shells.sources import Module, name_of, read_source
 
 PACKAGE = "_satloop_user"  # and a number
 
@@ -27,7 +28,7 @@ class Importer:
     def __init__(self, module: Module) -> None:
         self._module = module
         self._texts = {module.folder / path: text for path, text in module.files.items()}
-        self._tops = {path.partition("/")[0].removesuffix(".py") for path in module.files}
+        self._tops = {name_of(path).partition(".")[0] for path in module.python_files}
         self._builtins = vars(builtins) | {"__import__": self._import}
         self._importlib = ModuleType("importlib")
         vars(self._importlib).update(
@@ -52,7 +53,7 @@ class Importer:
             sys.modules.pop(each.__name__, None)
         self._loaded = {}
         for entry in [each for each in sys.path if each not in self._path_before]:
-            _forget_folder(entry, self._module.folder)
+            _forget_folder(entry)
 
     def _import(
         self,
@@ -143,15 +144,19 @@ class _Source(machinery.SourceFileLoader):
         return compile(text, self.path, "exec", dont_inherit=True)
 
 
-def _forget_folder(entry: str, within: Path) -> None:
-    """If a module has put a folder of its own on sys.path, take it off, with what came from it."""
-    folder = Path(entry).resolve()
-    if not folder.is_relative_to(within.resolve()) or "site-packages" in folder.parts:
-        return
-    sys.path.remove(entry)
-    sys.path_importer_cache.pop(entry, None)
+def _forget_folder(entry: str) -> None:
+    """Take a folder that a module has put on sys.path off again, with what came from it.
+
+    One with compiled code stays, as that cannot be loaded twice.
+    """
+    folder, files = str(Path(entry).absolute()), {}
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__")
-        top = Path(entry, name.partition(".")[0]).absolute()
-        if isinstance(file, str) and (file == f"{top}.py" or Path(file).is_relative_to(top)):
+        top = os.path.join(folder, name.partition(".")[0])
+        if isinstance(file, str) and file.startswith((top + ".", top + os.sep)):
+            files[name] = file
+    if all(file.endswith(".py") for file in files.values()):
+        sys.path.remove(entry)
+        sys.path_importer_cache.pop(entry, None)
+        for name in files:
             del sys.modules[name]

@@ -167,17 +167,18 @@ def main() -> None:
         fail("--key-file guards a TCP port; give it with --listen, or leave it out")
     if arguments.serial is not None and os.name == "nt":
         fail("--serial does not work on Windows; use --listen")
-    Rules(lambda name: find_in([*filter(None, [arguments.rules]), *sys.path], name)).offer()
+    rules = Rules(lambda name: find_in([*filter(None, [arguments.rules]), *sys.path], name))
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     try:
-        if arguments.new_key:
-            _make_key(arguments.new_key, fail)
-        elif arguments.serial == "-":
-            _serve(_Node(), sys.stdin.fileno())
-        elif arguments.serial is not None:
-            _on_serial(arguments.serial, arguments.baud, fail)
-        else:
-            _on_socket(arguments.listen, _read_key(arguments.key_file, fail), fail)
+        with rules:
+            if arguments.new_key:
+                _make_key(arguments.new_key, fail)
+            elif arguments.serial == "-":
+                _serve(_Node(), sys.stdin.fileno())
+            elif arguments.serial is not None:
+                _on_serial(arguments.serial, arguments.baud, fail)
+            else:
+                _on_socket(arguments.listen, _read_key(arguments.key_file, fail), fail)
     except KeyboardInterrupt:
         sys.exit(130)
 

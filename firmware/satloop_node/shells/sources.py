@@ -16,6 +16,7 @@ from pathlib import Path
 _DIGEST_MASK = (1 << 30) - 1  # a larger integer would be an object in a board's heap
 _NEVER_THE_USERS = ("satloop", "satloop_node", "satloop_protocol", "__future__", "builtins", "sys")
 _NEVER_TRUE = ("TYPE_CHECKING", "typing.TYPE_CHECKING", "__name__ == '__main__'")
+_PACKAGE_FILE = "__init__.py"
 _IMPORTS_BY_TEXT = ("import_module", "__import__")
 
 
@@ -28,8 +29,17 @@ class Module:
     files: Mapping[str, str]  # by their paths from there, with forward slashes; its own is first
 
     @property
+    def own_file(self) -> str:
+        return next(iter(self.files))
+
+    @property
     def path(self) -> Path:
-        return self.folder / next(iter(self.files))
+        return self.folder / self.own_file
+
+    @property
+    def python_files(self) -> dict[str, str]:
+        """The others, such as sources in C, are carried along and count for the digest."""
+        return {path: text for path, text in self.files.items() if path.endswith(".py")}
 
     @property
     def digest(self) -> int:
@@ -58,22 +68,49 @@ def read_source(file: Path) -> str:
     return decode(file.read_bytes())
 
 
+def file_of(name: str, folder: Path) -> Path | None:
+    """That `import name` would run there: a package's comes before a plain module."""
+    files = (folder / name / _PACKAGE_FILE, folder / f"{name}.py")
+    return next((file.absolute() for file in files if file.is_file()), None)
+
+
+def name_of(path: str) -> str:
+    """What one of a module's files is imported by."""
+    return path.removesuffix(f"/{_PACKAGE_FILE}").removesuffix(".py").replace("/", ".")
+
+
 def gather(file: Path, read: Callable[[Path], str] = read_source) -> Module:
     """The module in that file, as it is on disk now. Raises SyntaxError, with the file at fault.
 
     Imports are found in the text, so those inside functions count before they have run.
     """
-    folder, paths, files = file.parent, [file.name], {}
+    folder = file.parents[file.name == _PACKAGE_FILE]
+    paths, files = [file.relative_to(folder).as_posix()], {}
     for path in paths:
         files[path] = read(folder / path)
         try:
-            names = _imported_names(files[path], path.rpartition("/")[0].replace("/", "."))
+            names = _imported_names(files[path], _package_of(path))
         except SyntaxError as error:
             error.filename = str(folder / path)
             raise
         for name in names:
             paths += [each for each in _paths_of(folder, name) if each not in paths]
-    return Module(file.stem, folder, files)
+    return Module(name_of(paths[0]), folder, files)
+
+
+def starred_files(module: Module) -> list[str]:
+    """Its own file, and those whose names all get there by `from ... import *`."""
+    by_name = {name_of(path): path for path in module.python_files}
+    paths = [module.own_file]
+    for path in paths:
+        for name in _imported_names(module.files[path], _package_of(path)):
+            starred = by_name.get(name.removesuffix(".*")) if name.endswith(".*") else None
+            paths += [starred] if starred and starred not in paths else []
+    return paths
+
+
+def _package_of(path: str) -> str:
+    return path.rpartition("/")[0].replace("/", ".")
 
 
 def _paths_of(folder: Path, name: str) -> list[str]:
@@ -85,8 +122,8 @@ def _paths_of(folder: Path, name: str) -> list[str]:
         if word == "*":
             modules = sorted(each for each in listed if each.endswith(".py"))
             return found + [within + each for each in modules if each[:-3].isidentifier()]
-        if word in listed and "__init__.py" in _listing(folder / within / word):
-            found.append(f"{within}{word}/__init__.py")
+        if word in listed and _PACKAGE_FILE in _listing(folder / within / word):
+            found.append(f"{within}{word}/{_PACKAGE_FILE}")
         elif f"{word}.py" in listed:
             return [*found, f"{within}{word}.py"]
         elif word not in listed:

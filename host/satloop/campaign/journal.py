@@ -153,7 +153,9 @@ class Journal:
 
     def _check_firmware(self, plan: Plan) -> None:
         modules, before = plan.modules, self.plan.modules
-        edited = [path_of(n) for n in sorted({*modules, *before}) if modules.get(n) != before.get(n)]
+        edited = [
+            path_of(n) for n in sorted({*modules, *before}) if modules.get(n) != before.get(n)
+        ]
         if edited or (self.firmwares and plan.firmware() not in self.firmwares):
             raise InputError(
                 f"{self.folder}: {edited[0] if edited else 'the firmware'} has changed since this "

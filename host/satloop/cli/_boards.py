@@ -10,7 +10,9 @@ from satloop.errors import InputError
 
 Include = Annotated[
     list[Path] | None,
-    typer.Option(metavar="FILE.py", help="A module of yours to add, with the files that it imports."),
+    typer.Option(
+        metavar="FILE.py", help="A module of yours to add, with the files that it imports."
+    ),
 ]
 WatchdogMs = Annotated[
     int, typer.Option(help="Once a run has begun, reset a board that hangs this long; 0 is never.")

@@ -7,10 +7,19 @@ from pathlib import Path
 
 from satloop.errors import InputError
 from satloop.files.text import read_bytes, write_atomically
-from satloop_node.shells.sources import Module, decode, gather
+from satloop_node.shells.sources import Module, decode, file_of, gather
 
-__all__ = ["STORED_KEY", "Module", "Stored", "find_module", "path_of", "read_module"]
-__all__ += ["stored", "write_stored"]
+__all__ = [
+    "STORED_KEY",
+    "Module",
+    "Stored",
+    "find_module",
+    "module_among",
+    "path_of",
+    "read_module",
+    "stored",
+    "write_stored",
+]
 
 # The files of any number of modules, as a campaign carries them. The key of a Python file in the
 # top folder is its bare name. That of any other is its path.
@@ -22,13 +31,18 @@ _MAX_BYTES = 2**24  # of one file
 def find_module(name: str, folders: Iterable[Path]) -> Module | None:
     """From the first of the folders that has it."""
     for folder in folders:
-        if (file := folder / f"{name}.py").is_file():
+        if file := file_of(name, folder):
             return read_module(file)
     return None
 
 
 def read_module(file: Path) -> Module:
-    """A Python file as it is on disk now, with those beside it that it imports, or that they do."""
+    """A Python file as it is on disk now, with those beside it that it imports, or that they do.
+
+    A package may be named by its folder.
+    """
+    if (file / "__init__.py").is_file():
+        file /= "__init__.py"
     try:
         return gather(file.absolute(), _read_source)
     except SyntaxError as error:
@@ -56,6 +70,15 @@ def stored(modules: Iterable[Module]) -> dict[str, str]:
         path if "/" in path else path.removesuffix(".py"): module.files[path]
         for path, module in owners.items()
     }
+
+
+def module_among(files: Stored, name: str, folder: Path) -> Module | None:
+    """With all of those files for its neighbours, as they are not on disk."""
+    texts = {path_of(key): text for key, text in files.items()}
+    for own in (f"{name}/__init__.py", f"{name}.py"):
+        if own in texts:
+            return Module(name, folder, {own: texts[own]} | texts)
+    return None
 
 
 def path_of(key: str) -> str:

@@ -49,7 +49,9 @@ class Image:
     @property
     def folders(self) -> list[str]:
         """Of the user's packages, the outermost first."""
-        return sorted({str(each) for name in self.files for each in PurePosixPath(name).parents[:-1]})
+        return sorted(
+            {str(each) for name in self.files for each in PurePosixPath(name).parents[:-1]}
+        )
 
     @property
     def stored_bytes(self) -> int:

@@ -7,10 +7,16 @@ from pathlib import Path
 from satloop.errors import InputError
 from satloop.files.modules import Module, read_module
 from satloop.image.compiler import compile_module
-from satloop_node.shells.sources import digest_of
+from satloop_node.shells.sources import digest_of, name_of
 
 DIGEST_NAME = "__digest__"  # the global of a stamped file that holds its digest
-_HELPERS_NAME = "__helpers__"  # and that of a module's own file, which lists those of the others
+# For each other file. On a board, flashing another module may have replaced it.
+_HELPER_CHECK = """try:
+    if __import__({name!r}, None, None, ("",)).__digest__ != {digest}:
+        __digest__ = -1
+except Exception:
+    pass
+"""
 # MicroPython would pass over a file of such a name, or else hand it to the firmware as well.
 _BUILT_IN = (
     "array binascii btree builtins cmath deflate errno ffi framebuf gc io machine math micropython "
@@ -22,7 +28,7 @@ def included(files: Iterable[Path], taken: Collection[str]) -> list[Module]:
     """The modules in those files, for one board. It imports others by the names in `taken`."""
     modules: list[Module] = []
     for file in files:
-        if file.suffix != ".py" or not file.stem.isidentifier():
+        if not (file.suffix == ".py" or file.is_dir()) or not file.stem.isidentifier():
             raise InputError(f"{file}: a module is a file such as my_module.py; rename it")
         modules.append(read_module(file))
     places: dict[str, Path] = {}
@@ -37,14 +43,14 @@ def included(files: Iterable[Path], taken: Collection[str]) -> list[Module]:
 
 def check_module(module: Module, taken: Collection[str] = ()) -> None:
     """Raise InputError, with the file and the line, unless MicroPython can import it."""
-    for path, source in module.files.items():
+    for path, source in module.python_files.items():
         compile_module(source.encode(), module.folder / path)
     check_names(module, taken)
 
 
 def check_names(module: Module, taken: Collection[str] = ()) -> None:
-    for path in module.files:
-        file, name = module.folder / path, _name_of(path).partition(".")[0]
+    for path in module.python_files:
+        file, name = module.folder / path, name_of(path).partition(".")[0]
         if not path.isascii():
             raise InputError(f"{file}: a module is a file such as my_module.py; rename it")
         ours = ("main", "boot", *_BUILT_IN.split(), *map(str.lower, taken))
@@ -55,21 +61,21 @@ def check_names(module: Module, taken: Collection[str] = ()) -> None:
 def stamped_files(modules: Iterable[Module]) -> dict[str, bytes]:
     """By their paths, in plain UTF-8. Each has its digest at its end, so lines keep their numbers.
 
-    A module's own file has the digest of all its files, and those of the others.
+    A module's own file has the digest of all its files, and spoils it if another one differs.
     """
     sources: dict[str, str] = {}
     whole: dict[str, Module] = {}  # by the paths of their own files
     for module in modules:
-        sources |= module.files
-        whole[module.path.name] = module
+        sources |= module.python_files
+        whole[module.own_file] = module
     digests = {path: digest_of(source) for path, source in sources.items()}
     digests |= {path: module.digest for path, module in whole.items()}
     files = {}
     for path, source in sources.items():
         stamp = f"\n\n{DIGEST_NAME} = {digests[path]}\n"
-        if others := list(whole[path].files)[1:] if path in whole else []:
-            helpers = tuple((_name_of(each), digests[each]) for each in others)
-            stamp += f"{_HELPERS_NAME} = {helpers!r}\n"
+        for other in whole[path].python_files if path in whole else ():
+            if other != path:
+                stamp += _HELPER_CHECK.format(name=name_of(other), digest=digests[other])
         files[path] = (source + stamp).encode()
     return files
 
@@ -80,7 +86,3 @@ def compiled_files(modules: Iterable[Module]) -> dict[str, bytes]:
         path.removesuffix(".py") + ".mpy": compile_module(source, Path(path), path)
         for path, source in stamped_files(modules).items()
     }
-
-
-def _name_of(path: str) -> str:
-    return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")

@@ -56,7 +56,7 @@ def set_up(link: Link, packet: bytes) -> bytes:
     except ProtocolError as error:
         refusals = [f"its reply is malformed: {error}"]
     if refusals:
-        cause = exception_in(link.readable(refusals[0])) or refusals[0]
+        cause = exception_in(link.readable(refusals[0]), link.own_files) or refusals[0]
         mend = "flash this version's image"
         if cause.startswith("MemoryError"):
             mend = MORE_HEAP
@@ -64,7 +64,7 @@ def set_up(link: Link, packet: bytes) -> bytes:
             mend = "flash the board again with --include, or copy the module to the Pi"
         elif re.search(r"no module named '(satloop_|_\.)", cause):
             mend = f"add that part with `satloop flash {link.target} --for SCENARIO`"
-        elif "_rules.py, line" in cause:
+        elif any(f"{file}, line" in cause for file in ("_rules.py", *link.own_files)):
             mend = "mend the rules module"
         elif "_rules" in cause:
             mend = "put the rules module beside the scenario, and on each board with --include"

@@ -9,8 +9,8 @@ import tempfile
 import threading
 import time
 import traceback
-from collections.abc import Mapping, Sequence
-from typing import IO, TYPE_CHECKING, NoReturn
+from collections.abc import Callable, Mapping, Sequence
+from typing import IO, TYPE_CHECKING, NoReturn, TypeVar
 
 import serial
 
@@ -19,6 +19,10 @@ from satloop.links import ports
 
 if TYPE_CHECKING:
     from satloop_node.device import Device
+    from satloop_node.shells.rules import Rules
+    from satloop_node.shells.sources import Module
+
+_Answer = TypeVar("_Answer")
 
 _EXIT_DEADLINE_S = 2.0
 _NAP_S = 0.0002
@@ -43,6 +47,10 @@ class Line:
         """The reply to a whole packet, if the node can be given one without frames. Else None."""
         return None
 
+    def import_rules(self) -> str:
+        """Before the first boot, if the node can be asked to. A traceback if that fails."""
+        return ""
+
     def last_words(self) -> str:
         """What the far end left behind when it died."""
         return ""
@@ -53,7 +61,10 @@ class InProcessLine(Line):
 
     patience_s = 0.0
 
-    def __init__(self) -> None:
+    def __init__(self, module: "Module | None" = None) -> None:
+        """`module` has the user's rules, of which the node gets a copy of its own."""
+        self._module = module
+        self._rules: Rules | None = None
         self._device: Device | None = None
         self._waiting = b""
         self._traceback = ""
@@ -64,7 +75,20 @@ class InProcessLine(Line):
 
         self._device = self._device or Device(ticks_us, 4096)
 
+    def import_rules(self) -> str:
+        from satloop_node.shells.rules import Rules
+
+        if module := self._module:
+            self._rules = self._rules or Rules(lambda _: module)
+            try:
+                self._rules.prepare(module.name)
+            except (Exception, SystemExit):
+                return traceback.format_exc()
+        return ""
+
     def close(self) -> None:
+        if self._rules:
+            self._rules.close()
         self._device = None
         self._waiting = b""
         self._traceback = ""
@@ -73,7 +97,7 @@ class InProcessLine(Line):
         if self._device is None:
             raise OSError("the node is switched off")
         try:
-            self._waiting += self._device.step(data)
+            self._waiting += self._run(self._device.step, data)
         except (Exception, SystemExit) as error:
             self._die(error)
 
@@ -82,7 +106,7 @@ class InProcessLine(Line):
         if self._device is None or self._device.runtime.pacer:
             return None
         try:
-            return b"".join(self._device.runtime.command(command))
+            return b"".join(self._run(self._device.runtime.command, command))
         except (Exception, SystemExit) as error:
             self._die(error)
 
@@ -94,6 +118,12 @@ class InProcessLine(Line):
 
     def last_words(self) -> str:
         return self._traceback
+
+    def _run(self, firmware: Callable[[bytes], _Answer], data: bytes) -> _Answer:
+        if self._rules is None:
+            return firmware(data)
+        with self._rules:
+            return firmware(data)
 
     def _die(self, error: BaseException) -> NoReturn:
         """An exception in the firmware kills the node, and not the host."""

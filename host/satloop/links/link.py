@@ -3,7 +3,7 @@
 import random
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, NoReturn, Self
 
@@ -57,8 +57,13 @@ class Link:
         target: str,
         line: Line,
         readable: Callable[[str, str, int], str] = lambda text, before, names: text,
+        own_files: Collection[str] = (),
     ) -> None:
-        """`readable` is that of image/names.py, for a node that may run the stock image."""
+        """`readable` is that of image/names.py, for a node that may run the stock image.
+
+        `own_files` are the paths of the user's rules, which a failure is traced to.
+        """
+        self.own_files = own_files
         self.name = name
         self.target = target
         self.line = line
@@ -68,7 +73,7 @@ class Link:
         self._log: list[str] = []
         self._readable = readable
         self._last_printed = ""
-        self._tracebacks = Tracebacks()
+        self._tracebacks = Tracebacks(self.own_files)
         self._deframer = Deframer()
         self._channel: channel.Channel | None = None
         self._noise = random.Random(name)
@@ -107,7 +112,7 @@ class Link:
         previous = self._channel.session if self._channel else 0
         session = random.SystemRandom().choice([n for n in range(1, 256) if n != previous])
         self._channel = None
-        self._tracebacks = Tracebacks()
+        self._tracebacks = Tracebacks(self.own_files)
         try:
             self.line.open()
             if self._released:  # a thread that was rebooting the node must not keep its port
@@ -123,7 +128,9 @@ class Link:
         # Each frame is dear to a board, and a second try at one is cheap here.
         self._channel.segment_bytes = min(frame_bytes, MAX_PAYLOAD) - _FRAMING_BYTES
         self._awaiting_reply = False
-        self._tracebacks = Tracebacks()  # one from before the session is not this run's
+        self._tracebacks = Tracebacks(
+            self.own_files
+        )  # one from before the session is not this run's
         self._heard_at, self._polls = time.monotonic(), 0
         return self.greeting
 

@@ -9,17 +9,17 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-import traceback
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import satloop_node
 import satloop_protocol
 from satloop.deadlines import run_program
 from satloop.errors import EquipmentError, InputError
+from satloop.files.modules import Module
 from satloop.files.sections import suggest
 from satloop.image.folders import making, scratch_folder
-from satloop.image.modules import stamped_source
+from satloop.image.modules import check_names, stamped_files
 from satloop.image.names import readable
 from satloop.links import keyed
 from satloop.links.lines import ChildLine, InProcessLine, Line, PortLine
@@ -58,20 +58,22 @@ def _is_new_enough(program: str) -> bool:
     return done.stdout.strip() == "True"
 
 
-def micropython_environment(rules: Path | None = None) -> dict[str, str]:
-    """What lets MicroPython import the firmware."""
-    folders = [Path(package.__path__[0]).parent for package in (satloop_node, satloop_protocol)]
-    folders += [_plain_copy(rules).parent] if rules else []
-    return {"MICROPYPATH": os.pathsep.join([".frozen", *map(str, folders)])}
+def micropython_environment(folders: Sequence[Path] = ()) -> dict[str, str]:
+    """What lets MicroPython import the firmware, and what is in those folders."""
+    ours = [Path(package.__path__[0]).parent for package in (satloop_node, satloop_protocol)]
+    # Theirs come first: where satloop is installed, every library lies beside the firmware.
+    return {"MICROPYPATH": os.pathsep.join(map(str, [*folders, ".frozen", *ours]))}
 
 
-def _plain_copy(module: Path) -> Path:
-    """As a board gets it: UTF-8 with no byte-order mark, and with its digest."""
-    source = stamped_source(module)
-    copy = scratch_folder() / "rules" / hashlib.sha256(source).hexdigest()[:16] / module.name
-    with making(copy, _START_DEADLINE_S) as draft:
-        draft.write_bytes(source)
-    return copy
+def _plain_copy(rules: Module) -> Path:
+    """A folder with it as a board gets it: UTF-8 with no byte-order mark, and with its digest."""
+    check_names(rules)
+    files = stamped_files([rules])
+    folder = scratch_folder() / "rules" / hashlib.sha256(ascii(files).encode()).hexdigest()[:16]
+    for path, source in files.items():
+        with making(folder / path, _START_DEADLINE_S) as draft:
+            draft.write_bytes(source)
+    return folder
 
 
 def check_target(target: str) -> None:
@@ -86,47 +88,35 @@ def check_target(target: str) -> None:
         )
 
 
-def _line(place: RigNode, rules: Path | None, count_instructions: bool) -> Line:
+def _line(place: RigNode, rules: Module | None, count_instructions: bool) -> Line:
     target = place.target
     check_target(target)
     if target == "cpython":
-        if rules:
-            _import_rules(rules, place.name)
-        return InProcessLine()
+        return InProcessLine(rules)
     if target == "cpython-serial":
         command = [sys.executable, "-P", "-m", "satloop_node.shells.pi", "--serial", "-"]
-        return ChildLine(command + (["--rules", str(rules.parent)] if rules else []), {})
+        return ChildLine(command + (["--rules", str(rules.folder)] if rules else []), {})
     if target == "micropython":
         start = "from satloop_node.shells.unix import main; main()"
-        return ChildLine([find_micropython(), "-c", start], micropython_environment(rules))
+        environment = micropython_environment([_plain_copy(rules)] if rules else [])
+        return ChildLine([find_micropython(), "-c", start], environment)
     if target in EMULATED_TARGETS:
-        return EmulatorLine(count_instructions, [rules] if rules else [], target.endswith("frozen"))
+        include = [rules.path] if rules else []
+        return EmulatorLine(count_instructions, include, target.endswith("frozen"))
     return PortLine(place.port, place.baud)
 
 
-def _import_rules(path: Path, node: str) -> None:
-    """Make the module importable by name, as it is on a board, and as it is now on disk."""
-    import importlib.util
-
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    assert spec and spec.loader
-    module = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    except Exception as error:
-        cause = exception_in(traceback.format_exc())
-        raise InputError(f"{node} (cpython) cannot import {path}: {cause}; mend it") from error
-    sys.modules[path.stem] = module
-
-
 def open_links(
-    places: Sequence[RigNode], rules: Path | None = None, count_instructions: bool = False
+    places: Sequence[RigNode],
+    rules: Mapping[str, Module] | None = None,
+    count_instructions: bool = False,
 ) -> list[Link]:
-    """Connect to each node. If one fails, all are released."""
-    links = [
-        Link(place.name, place.target, _line(place, rules, count_instructions), readable)
-        for place in places
-    ]
+    """Connect to each node. If one fails, all are released. `rules` go by the nodes' names."""
+    links = []
+    for place in places:
+        own = (rules or {}).get(place.name)
+        line = _line(place, own, count_instructions)
+        links.append(Link(place.name, place.target, line, readable, own.files if own else ()))
     _check_ports_differ(places)
     with contextlib.ExitStack() as release:
         for link, place in zip(links, places, strict=True):
@@ -135,6 +125,10 @@ def open_links(
             if link.target in BUILT_IN_TARGETS:
                 link.line.open()  # so that they all start up side by side
         for link, place in zip(links, places, strict=True):
+            if rules and link.name in rules and (words := link.line.import_rules()):
+                cause = exception_in(words, link.own_files) or words
+                module = f"{rules[link.name].path}: {cause}"
+                raise InputError(f"{link.name} ({link.target}) cannot import {module}; mend it")
             if place.power_on:
                 link.await_node()
             else:

@@ -13,10 +13,11 @@ from satloop.boards.flashing import flash
 from satloop.boards.toolchain import frozen_bytes
 from satloop.errors import InputError
 from satloop.files import read_toml
+from satloop.files.modules import read_module
 from satloop.image.build import build_image
 from satloop.image.folders import board_files
 from satloop.image.frozen import frozen_files, frozen_version
-from satloop.image.modules import DIGEST_NAME, module_digest
+from satloop.image.modules import DIGEST_NAME
 from satloop.links import greet
 
 on_board = pytest.mark.board
@@ -52,7 +53,7 @@ def test_flash_leaves_only_the_scripts_and_the_users_modules(prompt, tmp_path):
         assert done.greeting.firmware == frozen_version()
         with prompt(board.port) as repl:
             names = {each.name for each in repl.fs_listdir()}
-            assert repl.eval(f"__import__('my_rules').{DIGEST_NAME}") == module_digest(module)
+            assert repl.eval(f"__import__('my_rules').{DIGEST_NAME}") == read_module(module).digest
     assert names == {"boot.py", "main.py", "my_rules.mpy", "pybcdc.inf", "README.txt"}
 
 

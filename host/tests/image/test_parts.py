@@ -11,7 +11,6 @@ from satloop.image import parts
 from satloop.image.assembler.fpu import kernel_sources
 from satloop.image.build import build_image, firmware_sources
 from satloop.image.frozen import frozen_files
-from satloop.image.modules import with_its_imports
 from satloop.image.profiles import profile_named, room_bytes
 
 MODULES = {f"{package}.{file.stem}": file for package, file in firmware_sources() if package}
@@ -72,8 +71,8 @@ def test_a_rules_module_brings_the_modules_beside_it_that_it_imports(tmp_path):
     sources = {"my_rules": "import math, gains", "gains": "from units import M", "unused": ""}
     for name, source in (sources | {"units": "import gains\nM = 1"}).items():
         (tmp_path / f"{name}.py").write_text(source)
-    files = with_its_imports(tmp_path / "my_rules.py")
-    assert [file.stem for file in files] == ["my_rules", "gains", "units"]
+    added = build_image([tmp_path / "my_rules.py"]).files.keys() - build_image().files.keys()
+    assert added == {"my_rules.mpy", "gains.mpy", "units.mpy"}
 
 
 def test_frozen_firmware_can_hold_only_some_parts():

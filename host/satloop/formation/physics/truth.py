@@ -35,6 +35,9 @@ class Truth(ABC):
     def time_s(self) -> float:
         return self.step * self.period_s
 
+    def close(self) -> None:  # noqa: B027 - most hold nothing
+        """Let go of a module of the user's."""
+
     @abstractmethod
     def aim(self, satellite: int, reference: Array, held: bool = False) -> None:
         """Give a satellite a new reference: the state at time 0 of a free HCW motion.

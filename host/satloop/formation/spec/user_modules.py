@@ -5,20 +5,26 @@ import symtable
 from pathlib import Path
 
 from satloop.errors import InputError
-from satloop.files.modules import Module, Stored, find_module
+from satloop.files.modules import Module, Stored, find_module, module_among
 from satloop.files.scenarios import folder_of
 from satloop.formation.spec.laws import LawTraits
 from satloop.formation.spec.scenario import FormationScenario
+from satloop_node.shells.sources import starred_files
 
 Sources = Stored | None  # they stand for files that may be out of reach
 
 
 def names_in(rules: Module) -> frozenset[str]:
     """That it defines or imports."""
+    path = rules.own_file
     try:
-        return _symbols(rules.files[rules.path.name])
+        names: set[str] = set()
+        for path in starred_files(rules):
+            names |= _symbols(rules.files[path])
     except SyntaxError as error:
-        raise InputError(f"{rules.path}: line {error.lineno}: {error.msg}; mend it") from None
+        where = f"{rules.folder / path}: line {error.lineno}"
+        raise InputError(f"{where}: {error.msg}; mend it") from None
+    return frozenset(names)
 
 
 @functools.lru_cache(16)
@@ -34,10 +40,8 @@ def rules_of(scenario: FormationScenario, sources: Sources = None) -> Module | N
     name = scenario.control.rules
     if name is None:
         return None
-    if sources and name in sources:
-        module = Module(name, folder_of(scenario), {f"{name}.py": sources[name]})
-    else:
-        module = _find(scenario, "control.rules", name)
+    module = module_among(sources or {}, name, folder_of(scenario))
+    module = module or _find(scenario, "control.rules", name)
     # A node falls back on its own rules, so a misspelt name would go unnoticed.
     if not (has_law(module) or "bid" in names_in(module)):
         raise InputError(f"{module.path}: defines neither `bid` nor `plan` nor `Law`; write one")
