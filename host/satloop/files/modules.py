@@ -46,7 +46,8 @@ def read_module(file: Path) -> Module:
     try:
         return gather(file.absolute(), _read_source)
     except SyntaxError as error:
-        raise InputError(f"{error.filename}: line {error.lineno}: {error.msg}; mend it") from None
+        cause = f"line {error.lineno}: {type(error).__name__}: {error.msg}"
+        raise InputError(f"{error.filename}: {cause}; mend it") from None
 
 
 def _read_source(file: Path) -> str:

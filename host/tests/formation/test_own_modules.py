@@ -226,6 +226,7 @@ def test_a_campaign_carries_the_helpers_and_notices_an_edit_of_one(project, tmp_
     assert point["delta_v_mps"]["mean"] == pytest.approx(2e-4 * BURNING_S, rel=1e-3)
     (failure,) = (tmp_path / "campaign").rglob("air.py")
     assert all((failure.parent / path).read_text() == text for path, text in files.items())
+    (tmp_path / "campaign" / "summary.json").unlink()  # as if it had been killed
     project({"gnc/gains.py": "K = 3e-4"})
     with pytest.raises(satloop.InputError, match=r"gnc/gains\.py has changed"):
         satloop.run_campaign(scenario, **options)

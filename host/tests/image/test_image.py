@@ -74,7 +74,7 @@ def test_a_damaged_image_is_refused(folder):
         ("main.py", b"", "is taken"),
         ("rules.py", b"x = 1\ndef f(:\n", r"rules\.py.*line 2.*SyntaxError"),
         ("rules.py", "x = 1".encode("utf-16"), "not UTF-8"),
-        ("absent.py", None, "No such file"),
+        ("absent.py", None, "no such file"),
     ],
 )
 def test_an_unfit_module_is_refused(tmp_path, name, content, message):

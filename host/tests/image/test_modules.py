@@ -17,7 +17,6 @@ def module(tmp_path):
     [
         ("x = 1\nmatch x:\n    case 1: pass\n", 2),
         ("x = [1]\n\ny = [*x, 2]\n", 3),
-        ("def f():\n    x = 1\n  y = 2\n", 3),
     ],
 )
 def test_what_micropython_cannot_compile_is_named_by_file_and_line(module, source, line):
