@@ -136,7 +136,7 @@ class Auctioneer:
             return
         self.controller = None
         if self.state == IDLE:
-            self._detect(m.RELEASED if message[3] == m.RELEASED else m.NOT_MINE)
+            self._detect(message[3] if message[3] in (m.RELEASED, m.NO_SAMPLES) else m.NOT_MINE)
         elif self.state != OFFERING:
             self._pass_over()
 

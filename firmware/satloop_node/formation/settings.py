@@ -95,7 +95,11 @@ class Settings:
         self.reference = m.finite_floats(given.pop("reference", None), 6)
         # Pairs of a satellite and its actuator's node: the control tasks that it starts with.
         self.first_tasks: bytes = given.get("tasks", b"")
+        # The satellites whose sensor is not on their actuator's node, and so may alone go unheard.
+        self.lone_sensors: bytes = given.get("lone_sensors", b"")
         self.rules: str | None = given.get("rules")
+        if type(self.lone_sensors) is not bytes:
+            raise ProtocolError("bad setting: lone_sensors")
         if type(self.first_tasks) is not bytes or len(self.first_tasks) % 2:
             raise ProtocolError("bad setting: tasks")
         # The suffix keeps the link from importing just any module.

@@ -1,6 +1,7 @@
 """The controller's side of the auction: bid on an offer, take or refuse an award, stand down.
 
 A task is released only to an heir: a node with room, which its actuator has just sounded out.
+That is done to rescue another satellite, or because the heir hears the sensor and we do not.
 """
 
 import struct
@@ -29,6 +30,7 @@ else:
 
 _MAX_BID = 1e5
 _NARROW_ANSWERS = 2  # asked more often than this, we are not being heard
+_COMPLAINT_PERIODS = 6  # for a sensor to hear that we miss it, and to send further
 
 
 class Bidder:
@@ -51,11 +53,18 @@ class Bidder:
         self._claims: dict[int, int] = {}
         self._releases: dict[int, tuple[int, Task, int]] = {}
         self._fresh_ms = max(settings.period_ms, 3 * settings.pace_ms)
+        self._sampled: dict[int, int] = {}  # by satellite, until when we count as hearing it
+        self._deaf: list[int] = []  # the satellites that we have given up for want of samples
 
     def hear(self, origin: int, message: "Message") -> None:
         kind = message[0]
         if kind == m.STATUS:
             self.hear_status(origin, message)
+        elif kind == m.STATE:
+            settings = self._settings
+            if message[1] in settings.lone_sensors:
+                lasts_ms = (settings.longest_silence + 1) * settings.period_ms
+                self._sampled[message[1]] = self._relay.now_ms + lasts_ms
         elif kind == m.OFFER:
             self.hear_offer(origin, message)
         elif kind == m.AWARD:
@@ -77,6 +86,10 @@ class Bidder:
             if heard[index] == self._settings.node and heard[index + 1] <= measured:
                 self._answers.pop(satellite, None)
                 return  # the offer acknowledges our bid
+        # A round that began late in a period runs on into the next.
+        first_round = step <= auction // self._settings.period_ms + bool(heard)
+        if first_round and self._is_deaf(satellite, measured):
+            return  # there will be another only if nobody else can
         first = self._count_answer(satellite, auction) == 1
         hops = self._predict_hops(measured, step, positions.value)
         others = self._tasks_besides(satellite)
@@ -89,8 +102,7 @@ class Bidder:
                 terms[1:] = [release_bid, release[0], release[1].satellite]
             else:
                 for task in releasable:
-                    ask = [m.HEIR, task.satellite, task.epoch, satellite, None]
-                    relay.send(ask, relay.reach(task.actuator))
+                    self._ask_for_heir(task, satellite)
                 if first:
                     return  # by the next offer we shall know
         if terms[0] is not None:
@@ -103,12 +115,14 @@ class Bidder:
         _, satellite, epoch, wanted, step, positions = message
         relay = self._relay
         self.hear_epoch(satellite, epoch)
-        if self._controller.task_for(satellite):
+        measured = self._hops_to(satellite, actuator)
+        # Where the sensor is what is wanted, it has been asked to send as far as it can.
+        deaf = self._is_deaf(satellite, 0 if wanted == satellite else measured)
+        if deaf or self._controller.task_for(satellite):
             return
         claims = [key for key, until_ms in self._claims.items() if relay.now_ms < until_ms]
         tasks = len(self._tasks_besides(satellite)) + len(claims) - (wanted in claims)
-        hops = self._predict_hops(self._hops_to(satellite, actuator), step, positions.value)
-        bid = self._bid(tasks, hops)
+        bid = self._bid(tasks, self._predict_hops(measured, step, positions.value))
         if bid is not None:
             self._claims[wanted] = relay.now_ms + self._fresh_ms
             relay.send([m.HEIR, satellite, epoch, wanted, bid], relay.reach(actuator))
@@ -116,12 +130,18 @@ class Bidder:
     def hear_heir(self, origin: int, message: "Message") -> None:
         _, satellite, epoch, wanted, bid = message
         task = self._controller.task_for(satellite)
-        if task is None or task.bid is None or bid is None:
+        if task is None or bid is None or (origin, epoch) != (task.actuator, task.epoch):
             return
-        now_ms = self._relay.now_ms
-        penalty, best = max(0, bid - task.bid), self._release_for(wanted, now_ms)
-        if (origin, epoch) == (task.actuator, task.epoch) and (not best or penalty < best[0]):
-            self._releases[wanted] = (penalty, task, now_ms + self._fresh_ms)
+        if wanted == satellite:
+            if self._is_deaf(satellite, 0):
+                if satellite not in self._deaf:
+                    self._deaf.append(satellite)
+                self._hand_back(task, m.NO_SAMPLES)
+        elif task.bid is not None:
+            now_ms = self._relay.now_ms
+            penalty, best = max(0, bid - task.bid), self._release_for(wanted, now_ms)
+            if not best or penalty < best[0]:
+                self._releases[wanted] = (penalty, task, now_ms + self._fresh_ms)
 
     def hear_award(self, actuator: int, message: "Message") -> None:
         _, satellite, epoch, winner = message[:4]
@@ -152,6 +172,10 @@ class Bidder:
                 task.hear_status(step, min(consumed, m.MAX_HORIZON), applied.value)
                 if task.silence(step, step - consumed) > self._settings.longest_silence:
                     self._relay.widen()  # our plans do not get there
+                if satellite in self._settings.lone_sensors and not step % 3:
+                    unsampled = task.silence(step, task.estimate.sampled_step)
+                    if unsampled > self._settings.longest_silence + _COMPLAINT_PERIODS:
+                        self._ask_for_heir(task, satellite)
 
     def hear_epoch(self, satellite: int, epoch: int) -> None:
         """Any word from an actuator with a newer epoch than our task's deposes us."""
@@ -178,8 +202,7 @@ class Bidder:
         if not self.has_room(len(controller.tasks) - (1 if released else 0)):
             return None
         if released:
-            self._give_up(released)
-            self._resign(released.satellite, released.actuator, released.epoch, m.RELEASED)
+            self._hand_back(released, m.RELEASED)
         own_time = self._settings.node in (self._settings.sensor, self._settings.actuator)
         if not own_time and abs(self._clock.step_at(now_ms) - step) > 2:
             self._clock.set(step, now_ms)  # with no task, we had no stamps to steer by
@@ -197,6 +220,22 @@ class Bidder:
             task.rung = context[3]
             task.estimate.inherit(context[4], force)
         return task
+
+    def _is_deaf(self, satellite: int, hops: int) -> bool:
+        """To its sensor. That always sends one hop, so further off only experience tells."""
+        return (
+            satellite in self._settings.lone_sensors
+            and (hops <= 1 or satellite in self._deaf)
+            and self._relay.now_ms >= self._sampled.get(satellite, 0)
+        )
+
+    def _ask_for_heir(self, task: "Task", wanted: int) -> None:
+        ask = [m.HEIR, task.satellite, task.epoch, wanted, None]
+        self._relay.send(ask, self._relay.reach(task.actuator))
+
+    def _hand_back(self, task: "Task", reason: int) -> None:
+        self._give_up(task)
+        self._resign(task.satellite, task.actuator, task.epoch, reason)
 
     def _release_for(self, satellite: int, time_ms: int) -> "tuple[int, Task, int] | None":
         """If its heir's word still held at that time."""

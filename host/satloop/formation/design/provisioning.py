@@ -236,10 +236,18 @@ def settings(scenario: FormationScenario, node: int) -> dict[str, Any]:
     }
     if len(set(limits)) > 1:
         given["limits"] = vector(limits).value
+    if "controller" in spec.roles and (lone := _lone_sensors(scenario)):
+        given["lone_sensors"] = lone
     if least_mps := scenario.thrusters[satellite].min_impulse_mps:
         least_mps2 = least_mps / control.period_s
         given["least_thrust"] = vector([max(least_mps2 * (1 + 1e-5), 1e-19)])  # over any rounding
     return given
+
+
+def _lone_sensors(scenario: FormationScenario) -> bytes:
+    actuators = (node for node in scenario.node if "actuator" in node.roles)
+    alone = {node.satellite for node in actuators if "sensor" not in node.roles}
+    return bytes(index for index, name in enumerate(scenario.satellite_names) if name in alone)
 
 
 def _loop_nodes(scenario: FormationScenario, satellite: int) -> dict[str, int]:

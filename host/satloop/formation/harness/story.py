@@ -36,6 +36,7 @@ _REASONS = {
     m.NO_ROOM: "no-room",
     m.NOT_MINE: "resigned",
     m.WRONG_PLANS: "wrong-plans",
+    m.NO_SAMPLES: "no-samples",
 }
 _DODGE_GAP_PERIODS = 30  # after which a dodge is a new one
 _SILENCES = ("low-buffer", "no-beacon", "no-first-plan")

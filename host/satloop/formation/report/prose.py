@@ -26,6 +26,7 @@ _WHY = {
     "rebooted": "its actuator has rebooted",
     "released": "{controller} has released it",
     "resigned": "{controller} no longer holds its task",
+    "no-samples": "{controller} cannot hear its sensor",
 }
 
 
@@ -53,6 +54,8 @@ def sentence(event: Event) -> str | None:
         case "awarded":
             swap = f", giving up {details['releases']}" if "releases" in details else ""
             return f"{node} wins {satellite} with a bid of {details['bid']:.2f}{swap}."
+        case "refused" if details["reason"] == "no-samples":
+            return f"{node} gives up {satellite}, whose sensor it cannot hear."
         case "refused":
             why = "has no room for" if details["reason"] == "no-room" else "does not hold"
             return f"{node} {why} {satellite}'s task."
