@@ -11,7 +11,7 @@ from satloop.formation.harness.driver import Driver, Exchanges, Lockstep
 from satloop.formation.harness.events import Events
 from satloop.formation.harness.ground import Ground
 from satloop.formation.harness.injector import Injector
-from satloop.formation.harness.ledger import Ledger, Loop, Plan
+from satloop.formation.harness.ledger import Followed, Ledger, Loop, Plan
 from satloop.formation.harness.member import Member
 from satloop.formation.harness.realtime import Realtime
 from satloop.formation.harness.recording import Recording
@@ -43,7 +43,7 @@ class Engine:
         self.medium = medium_of(scenario)
         self.ledger = Ledger(scenario, members)
         self.story = Story(self.ledger, self.agenda, self.events)
-        self.feeds = [Feed(loop, scenario.control.max_horizon) for loop in self.ledger.loops]
+        self.feeds = [Feed(loop, scenario, world) for loop in self.ledger.loops]
         self._feed_at = dict(zip(scenario.controlled, self.feeds, strict=True))
         self.verdict = Verdict(scenario.expect, self._publish_finding)
         self.sample_listeners: list[Callable[[dict[str, Any]], None]] = []
@@ -55,7 +55,15 @@ class Engine:
             scenario, self.agenda, self.events, self.driver, self.ledger, world, self.medium
         )
         self.ground = Ground(scenario, world, members, self.driver, self.agenda, self.events)
-        seen = (self.agenda, self.events, world, self.medium, self.ledger, self.feeds)
+        seen = (
+            self.agenda,
+            self.events,
+            world,
+            self.medium,
+            self.ledger,
+            self.feeds,
+            self.injector,
+        )
         self.checks = Checks(Evidence(scenario, *seen, self.verdict, speed is not None))
         self._period_us = 1000 * scenario.control.period_ms
         self._periods = scenario.periods
@@ -132,19 +140,28 @@ class Engine:
         except ProtocolError as error:
             self.on_failure(member, f"{member.name} sent a malformed radio frame ({error})")
             return
-        for message in messages:
-            self._watch(member, read(message), (origin, sequence))
+        sent = [*map(read, messages)]
+        for message in sent:
+            self._watch(member, message)
         heard = [m.RADIO, frame]
         deliveries = self.medium.transmit(member.index, frame, relays > 0, self.agenda.now_us)
-        self.ledger.note_frame((origin, sequence), deliveries)
+        followed = self.ledger.follow((origin, sequence), member, sent)
         for time_us, node in deliveries:
-            self.agenda.add(time_us, DELIVERY, self.driver.tell, self.members[node], heard)
+            self.agenda.add(time_us, DELIVERY, self._deliver, self.members[node], heard, followed)
 
-    def _watch(self, member: Member, message: Any, frame: tuple[int, ...] = ()) -> None:
+    def _deliver(self, member: Member, frame: Message, followed: list[Followed]) -> None:
+        if member.health == "running":
+            for sender, loop, message in followed:
+                self.ledger.note_delivery(member.index, loop, message)
+                if type(message) is not State:
+                    self.checks.delivered(sender, member, loop, message)
+            self.driver.tell(member, frame)
+
+    def _watch(self, member: Member, message: Any) -> None:
         kind = type(message)
         # States and statuses are most of the traffic, and the host has the truth of both.
         if kind is State:
-            self.ledger.note_sample(member, message, frame)
+            self.ledger.note_sample(member, message)
         elif kind is Place:
             self.ledger.note_place(member, message)
         elif kind is not Status and (loop := self.ledger.loop_of(member, message)):
@@ -167,6 +184,8 @@ class Engine:
                 if world.is_dark(loop.index, ahead):
                     self.driver.tell(loop.actuator, [m.SHADOW, ahead])
         for sensor in self._sensors:
+            if world.sensors[sensor.satellite].spoilt and sensor.health == "running":
+                self.injector.witness.misread[sensor.satellite] += 1
             self.driver.tell(sensor, [m.SAMPLE, step, vector(readings[sensor.satellite])])
             if self._design.heralds:
                 self.driver.tell(sensor, [m.FIX, step, vector(world.fix(sensor.satellite))])

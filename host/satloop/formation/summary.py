@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from satloop.formation.engine import Engine
+from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
 from satloop.links import NodeLost
 from satloop.links.commands import command, parse_reply
@@ -63,24 +64,31 @@ def check_expectations(engine: Engine) -> None:
             time_s = engine.checks.crossings.times_s.get((key, loop.index), now_s)
             engine.verdict.compare(key, found[key], time_s, seen, name, least=key == "min_buffer")
         wanted = (expect.controllers or {}).get(name)
-        if wanted not in (None, found["controller"]):
-            message = f"{name} ends with {found['controller'] or 'no controller'}, not {wanted}"
-            engine.violate("expect.controllers", name, None, message)
+        if wanted and (instead := _instead_of(engine, loop, found["controller"], wanted)):
+            engine.violate("expect.controllers", name, None, f"{name} ends with {instead}")
     handovers = len(engine.story.handovers)
     if expect.handovers not in (None, handovers):
         message = f"the number of handovers is {handovers}, not {expect.handovers}"
         engine.violate("expect.handovers", None, None, message)
     for loop, feed in zip(engine.ledger.loops, engine.feeds, strict=True):
-        if expect.controlled and not feed.controlled:
-            why = "an actuator that commands nothing" if feed.buffer else "an empty buffer"
-            if (plan := loop.plan) and plan.blind:
-                why = "plans that were made with no state"
-            engine.violate("expect.controlled", loop.name, None, f"{loop.name} ends with {why}")
+        if expect.controlled and feed.lapse:
+            message = f"{loop.name} ends with {feed.lapse.value}"
+            engine.violate("expect.controlled", loop.name, None, message)
     if closest := _closest_approach(engine):
         seen = describe_approach(closest)
         engine.verdict.compare(
             "separation_m", closest["distance_m"], closest["time_s"], seen, least=True
         )
+
+
+def _instead_of(engine: Engine, loop: Loop, found: str | None, wanted: str) -> str | None:
+    """A node that an actuator merely takes for its controller is none."""
+    if found != wanted:
+        return f"{found or 'no controller'}, not {wanted}"
+    if engine.members[engine.scenario.node_names.index(wanted)].health != "running":
+        return f"{wanted} as its controller, but that is not running"
+    lapse = engine.feeds[engine.ledger.loops.index(loop)].lapse
+    return lapse and f"{wanted} as its controller, but with {lapse.value}"
 
 
 def _closest_approach(engine: Engine) -> dict[str, Any] | None:

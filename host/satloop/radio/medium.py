@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import Counter
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -29,6 +30,7 @@ class Medium:
         self.range_m = settings.range_m
         self.model = LOSS_MODELS[settings.loss_model](settings, random.Random(f"loss {seed}"))
         self.cut: set[tuple[int, int]] = set()  # senders and receivers that a fault has parted
+        self.blocked = Counter[tuple[int, int]]()  # the frames that each such cut has stopped
         self.in_range = np.zeros((0, 0), dtype=bool)  # of satellites
         self.frames_sent = self.deliveries = self.losses = 0
         self._draws = random.Random(f"delay {seed}")
@@ -71,6 +73,9 @@ class Medium:
             for receiver in sorted(wired)
             if (sender, receiver) not in self.cut
         ]
+        if self.cut:
+            pairs = ((sender, receiver) for receiver in {*wired, *self._hearers[sender]})
+            self.blocked.update(self.cut.intersection(pairs))
         start_us = max(ready_us, self._busy_until_us[sender])
         if start_us - ready_us > self._period_us:
             self.losses += len(self._hearers[sender])  # the sender's queue is full

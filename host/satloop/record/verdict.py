@@ -9,6 +9,9 @@ from satloop.files.sections import Section
 
 Finding = dict[str, Any]  # check, time_s, satellite, node and message
 
+IDLE_FAULT = "idle-fault"
+IDLE_EXPECTATION = "idle-expectation"
+
 
 class Expectations(Section):
     """The keys of `[expect]` that both missions have."""
@@ -28,6 +31,10 @@ class Verdict:
         self._expect = expect
         self._listener = listener
         self._seen: set[tuple[str | None, ...]] = set()
+
+    @property
+    def findings(self) -> list[Finding]:
+        return self.violations + self.warnings
 
     def violate(
         self,
@@ -92,6 +99,13 @@ def _finding(
 ) -> Finding:
     finding: Finding = {"check": check, "time_s": round(time_s, 3)}
     return finding | {"satellite": satellite, "node": node, "message": message}
+
+
+def why_separation_is_idle(distance_m: float | None, satellites: int) -> str | None:
+    """With its mend; None if it can fail, or is not asked for."""
+    if distance_m is not None and satellites < 2:
+        return "there is only one satellite; add another"
+    return "no distance is under 0 m; raise it" if distance_m == 0 else None
 
 
 def warnings_of(summary: Mapping[str, Any]) -> list[Finding]:

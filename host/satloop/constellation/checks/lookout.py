@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from satloop.constellation.checks.idleness import warn_of_idleness
 from satloop.constellation.harness.flight import ERRORS, Flight
 from satloop.constellation.physics.approach import closer_than
 from satloop.record.verdict import Verdict, describe_approach
@@ -68,6 +69,8 @@ class Lookout:
     def warn(self, verdict: Verdict) -> None:
         self._warn_of_collision(verdict)
         alone = self._warn_of_solitude(verdict)
+        if self._flight.step == self._flight.scenario.periods:
+            warn_of_idleness(self._flight.scenario, verdict)
         if self._flight.step == self._flight.scenario.periods >= self._orbit_steps:
             self._warn_of_divergence(verdict, alone)
 

@@ -10,12 +10,14 @@ from satloop.formation.checks.attendance import Abandoned, Unsampled
 from satloop.formation.checks.base import Check, Evidence, Handler
 from satloop.formation.checks.controllers import OneController, StandsDown
 from satloop.formation.checks.foresight import DodgingRange, DriftingReference, UnfinishedManoeuvre
+from satloop.formation.checks.idleness import IdleExpectations, IdleFaults
 from satloop.formation.checks.inputs import Commands, FreshPlans, OnTime, ThrustLimit
 from satloop.formation.checks.load import LoadLimit, Overload
 from satloop.formation.checks.physics import Crossings, Propellant, StateLimit
 from satloop.formation.checks.recovery import Recovery
 from satloop.formation.checks.runaway import Runaway
 from satloop.formation.checks.safety import KEEP_OUT, Collision, PassiveSafety
+from satloop.formation.checks.tolerance import Tolerance
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
 
@@ -42,6 +44,9 @@ _CHECKS: tuple[type[Check], ...] = (
     Abandoned,
     Runaway,
     Anomalies,
+    Tolerance,
+    IdleFaults,
+    IdleExpectations,
 )
 NAMES = (*dict.fromkeys(check.name for check in _CHECKS), KEEP_OUT)
 
@@ -59,6 +64,7 @@ class Checks:
         # Most checks have nothing to do in a period, and a call to each would add up.
         self._before_flying = _own(self._checks, Check.period_ended)
         self._after_flying = _own(self._checks, Check.period_flown)
+        self._following = _own(self._checks, Check.delivered)
         self._handlers: dict[type, list[Handler]] = defaultdict(list)
         for check in self._checks:
             for kind, handler in check.handlers().items():
@@ -67,6 +73,10 @@ class Checks:
     def hear(self, member: Member, loop: Loop, message: Any) -> None:
         for handler in self._handlers[type(message)]:
             handler(member, loop, message)
+
+    def delivered(self, sender: Member, receiver: Member, loop: Loop, message: Any) -> None:
+        for check in self._following:
+            check.delivered(sender, receiver, loop, message)
 
     def run_began(self) -> None:
         for check in self._checks:

@@ -20,10 +20,9 @@ from satloop.formation.harness.member import Member
 from satloop.formation.physics.itinerary import Burn, burn_at
 from satloop.formation.physics.thruster import NO_THRUST, Vector
 from satloop.formation.spec.devices import Thruster
-from satloop.links.messages import Detected, Dodged, Owed, Thrust
+from satloop.links.messages import Dodged, Owed, Thrust
 from satloop.orbits.hcw import Array
 from satloop_protocol.codec import floats
-from satloop_protocol.messages import WRONG_PLANS
 
 _ROUNDING = 2e-5  # of the thrust limit, in float32
 _LAG_STEPS = 3  # in real time, for which an actuator may not have the host's newest word
@@ -122,25 +121,15 @@ class PlannedInputs(Check):
         super().__init__(run)
         self._specs = run.scenario.thrusters
         self._accounts = {loop.index: self._open(loop) for loop in self.ledger.loops}
-        self._deposed: dict[int, set[int]] = {each: set() for each in self._accounts}
         self._dodges: dict[int, Dodged] = {}
         self._threats, self._dodging = Threats(run), bool(run.scenario.safety.keep_out_m)
         run.events.listeners.append(self._forget_at_crash)
 
     def handlers(self) -> dict[type, Handler]:
-        return {
-            Thrust: self._commanded,
-            Detected: self._detected,
-            Dodged: self._dodged,
-            Owed: self._owed,
-        }
+        return {Thrust: self._commanded, Dodged: self._dodged, Owed: self._owed}
 
     def _open(self, loop: Loop) -> _Account:
         return _account_of(self._specs[loop.index], loop.limit_mps2, self.control.period_s)
-
-    def _detected(self, _: Member, loop: Loop, detected: Detected) -> None:
-        if detected.reason == WRONG_PLANS:
-            self._deposed[loop.index].add(loop.awardee)
 
     def _dodged(self, _: Member, loop: Loop, dodged: Dodged) -> None:
         self._dodges[loop.index] = dodged
@@ -156,7 +145,7 @@ class PlannedInputs(Check):
         plan, account = loop.plan_for(thrust.step), self._accounts[loop.index]
         planned = (plan.input_at(thrust.step) if plan else b"") or _NO_INPUT
         # The guard commands zero in place of the inputs of one that it has deposed.
-        inputs = [planned] + [_NO_INPUT] * bool(plan and plan.node in self._deposed[loop.index])
+        inputs = [planned] + [_NO_INPUT] * bool(plan and plan.node in loop.suspects)
         dodge = self._dodges.pop(loop.index, None)
         dodge = dodge if dodge and dodge.step == thrust.step else None
         burns = self._burns(loop, thrust.step)

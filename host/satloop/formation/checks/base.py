@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from satloop.formation.harness.agenda import Agenda
 from satloop.formation.harness.commands import Feed
 from satloop.formation.harness.events import Events
+from satloop.formation.harness.injector import Injector
 from satloop.formation.harness.ledger import Ledger, Loop
 from satloop.formation.harness.member import Member
 from satloop.formation.physics.world import World
@@ -29,8 +30,14 @@ class Evidence:
     medium: Medium
     ledger: Ledger
     feeds: list[Feed]
+    injector: Injector
     verdict: Verdict
     realtime: bool
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the scenario's end has been reached. A run may be finished before that."""
+        return self.world.step >= self.scenario.periods
 
 
 class Check:
@@ -44,6 +51,9 @@ class Check:
     def handlers(self) -> dict[type, Handler]:
         """By type of message. Each sees its message before the ledger takes it in."""
         return {}
+
+    def delivered(self, sender: Member, receiver: Member, loop: Loop, message: Any) -> None:
+        """A bid, an award or a resignation has reached a running node."""
 
     def run_began(self) -> None:
         """Before the first period, once everyone who will listen does."""

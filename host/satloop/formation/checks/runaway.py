@@ -111,7 +111,7 @@ class Runaway(Check):
 
     def _cause(self, loop: Loop, feed: Feed) -> str | None:
         lapsed = feed.idle and (feed.started or feed.empty_periods(False))
-        if lapsed or is_flown_blind(self.control, loop):
+        if lapsed or is_flown_blind(self.ledger, loop):
             return "a fault left it without control"
         for node, fault in self._spoiled.items():
             if node in (loop.sensor.name, loop.actuator.name, self.ledger.node_name(loop.awardee)):

@@ -15,6 +15,7 @@ from satloop_protocol import messages as m
 
 _INPUT_BYTES = 12
 _PLANS_KEPT = 16  # more than can be in flight: a frame is held for a few periods at most
+_FOLLOWED = (m.STATE, m.AWARD, m.BID, m.RESIGN)  # of these it matters whom they reach, and when
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
@@ -32,7 +33,9 @@ class Plan(NamedTuple):
     end: int  # the first step that it does not control; its start if it is blind
     inputs: bytes = b""
     sampled_step: int = -1  # of the newest sample that had reached its maker
-    blind: bool = True  # made with no state
+    blind: bool = True  # made with no state, or with no recent sample
+    tampered: bool = False  # by a fault, on its way
+    suspect: bool = False  # accepted from a node that the guard had deposed before
 
     @property
     def horizon(self) -> int:
@@ -60,8 +63,13 @@ class Loop:
     accepted: list[Plan] = field(default_factory=list)  # that still bear on a step to come
     plan: Plan | None = None  # the newest of them
     buffer: int = 0  # as the actuator last reported
+    suspects: set[int] = field(default_factory=set)  # that its guard has deposed since it booted
+    awarded_sample: int = -1  # the step behind the state in the newest award
+    debts: tuple[bytes, bytes] = (b"", b"")  # the last two that its nozzle has reported
 
     def accept(self, plan: Plan) -> None:
+        if plan.node in self.suspects:
+            plan = plan._replace(suspect=True)
         while self.accepted and self.accepted[-1].start >= plan.start:
             self.accepted.pop()
         del self.accepted[:-_PLANS_KEPT]
@@ -87,6 +95,14 @@ class Loop:
     def note_sample(self, node: int, step: int) -> None:
         if step > self.samples.get(node, -1):
             self.samples[node] = step
+
+
+class Followed(NamedTuple):
+    """A message on its way."""
+
+    sender: Member
+    loop: Loop
+    message: Any
 
 
 @dataclass
@@ -119,7 +135,9 @@ class Ledger:
         self.places: dict[int, deque[tuple[int, Array]]] = {}
         self._places_kept = 4 + max(memory_periods(scenario, each) for each in scenario.controlled)
         self.cpus = [Cpu() for _ in members]
-        self._sample_frames: dict[tuple[int, ...], tuple[Loop, int]] = {}
+        # A plan that is made longer after the last sample than this is no control.
+        self.stale_periods = max(scenario.control.max_horizon, scenario.control.recovery_periods)
+        self._frames: dict[tuple[int, int], list[Followed]] = {}
 
     def node_name(self, node: int) -> str:
         """A node may name one that does not exist."""
@@ -144,33 +162,46 @@ class Ledger:
                 loop.accept(loop.sent.get(key) or Plan(*key, end=message.start_step))
             case m.AWARD:
                 loop.epoch, loop.awardee = message.epoch, message.winner
-                if message.error is not None:
-                    loop.note_sample(message.winner, loop.samples.get(member.index, -1))
+                loop.awarded_sample = loop.samples.get(member.index, -1)
+            case m.DETECTED if message.reason == m.WRONG_PLANS:
+                loop.suspects.add(loop.awardee)
+            case m.OWED:
+                loop.debts = loop.debts[1], message.velocity.value
             case m.TASKS:
                 tasks = list(message.satellites)
                 self.cpus[member.index] = Cpu(tasks, message.idle_ppm, message.solve_ms)
 
-    def note_sample(self, member: Member, state: messages.State, frame: tuple[int, ...]) -> None:
-        """`frame` is the origin and sequence number of the frame that carries it, if one does."""
+    def note_sample(self, member: Member, state: messages.State) -> None:
         if loop := self.loop_at.get(state.satellite):
             loop.note_sample(member.index, state.step)
-            if frame:
-                self._sample_frames[frame] = loop, state.step
-                self._sample_frames = _newest(self._sample_frames, _PLANS_KEPT * len(self.loops))
 
     def note_place(self, member: Member, place: messages.Place) -> None:
         if place.satellite == member.satellite:
             places = self.places.setdefault(place.satellite, deque(maxlen=self._places_kept))
             places.append((place.step, np.frombuffer(place.relative.value, "<f4")))
 
-    def note_frame(self, frame: tuple[int, ...], deliveries: list[tuple[int, int]]) -> None:
-        """It is on its way to those nodes, from its origin or from a relay."""
-        if frame in self._sample_frames:
-            loop, step = self._sample_frames[frame]
-            for _, node in deliveries:
-                wanted = node == loop.awardee or node == loop.actuator.index
-                if wanted and self.members[node].health == "running":
-                    loop.note_sample(node, step)
+    def follow(self, frame: tuple[int, int], sender: Member, sent: list[Any]) -> list[Followed]:
+        """What matters in the frame of that origin and number. A relay has `sent` nothing new."""
+        if not sent:
+            return self._frames.get(frame, [])
+        self._frames.pop(frame, None)
+        followed = [
+            Followed(sender, self.loop_at[each.satellite], each)
+            for each in sent
+            if each.kind in _FOLLOWED and each.satellite in self.loop_at
+        ]
+        if followed:
+            self._frames[frame] = followed
+            self._frames = _newest(self._frames, 4 * _PLANS_KEPT * len(self.loops))
+        return followed
+
+    def note_delivery(self, node: int, loop: Loop, message: Any) -> None:
+        """A followed message has reached a running node. Only those of the loop keep a sample."""
+        if message.kind == m.STATE:
+            if node == loop.awardee or node == loop.actuator.index:
+                loop.note_sample(node, message.step)
+        elif message.kind == m.AWARD and node == message.winner and message.error is not None:
+            loop.note_sample(node, loop.awarded_sample)
 
     def wipe(self, member: Member) -> None:
         """The node has lost its memory."""
@@ -178,17 +209,18 @@ class Ledger:
         for loop in self.loops:
             loop.samples.pop(member.index, None)
             if loop.actuator is member:
-                loop.accepted, loop.plan, loop.buffer = [], None, 0
+                loop.accepted, loop.plan, loop.buffer, loop.suspects = [], None, 0, set()
 
     def _note_plan(self, member: Member, loop: Loop, plan: messages.Plan) -> None:
         key, sampled = (
             (member.index, plan.epoch, plan.start_step),
             loop.samples.get(member.index, -1),
         )
-        blind = sampled < 0 or bool(plan.flags & m.NO_STATE)
+        stale = plan.start_step - sampled > self.stale_periods
+        blind = sampled < 0 or stale or bool(plan.flags & m.NO_STATE)
         inputs = plan.inputs.value
         end = plan.start_step + (0 if blind else len(inputs) // _INPUT_BYTES)
-        loop.sent[key] = Plan(*key, end, inputs, sampled, blind)
+        loop.sent[key] = Plan(*key, end, inputs, sampled, blind, member.tampers_with(loop.actuator))
         loop.sent = _newest(loop.sent, 2 * _PLANS_KEPT)
         cpu = self.cpus[member.index]
         if plan.satellite not in (cpu.tasks or ()):  # a task that it did not own up to

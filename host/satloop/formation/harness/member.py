@@ -41,6 +41,7 @@ class Member:
         self.capacity_ppm = cpu.capacity_ppm(scenario, index)
         self.nominal_solve_ms = self.solve_ms = cpu.nominal_solve_ms(scenario, index)
         self.drift = 0.0
+        self.tampering = False
         self._scenario = scenario
         self.design = design
         self._realtime = realtime
@@ -58,6 +59,10 @@ class Member:
     @property
     def holds_burns(self) -> bool:
         return "sensor" in self.spec.roles or "actuator" in self.spec.roles
+
+    def tampers_with(self, actuator: "Member") -> bool:
+        """Whether a fault spoils the plans that it sends there."""
+        return self.tampering and actuator is not self
 
     def local_ms(self, now_us: int) -> int:
         return int(self._local_us(now_us) // 1000) if self._has_drifted else now_us // 1000

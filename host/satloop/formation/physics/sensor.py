@@ -16,6 +16,7 @@ class Sensor:
     def __init__(self, spec: devices.Sensor, first: Reading, draws: Iterator[list[float]]) -> None:
         """`draws` gives six standard normal numbers for each reading."""
         self.faults: list[Effect] = []
+        self.spoilt = False  # a fault has changed the last reading
         self._bias = [*spec.bias_m, 0.0, 0.0, 0.0] if any(spec.bias_m) else None
         self._deviations = spec.deviations if any(spec.deviations) else None
         self._draws = draws
@@ -28,8 +29,10 @@ class Sensor:
         if self._deviations:
             noise = zip(reading, next(self._draws), self._deviations, strict=True)
             reading = [x + draw * deviation for x, draw, deviation in noise]
+        sound = reading
         for fault in self.faults:
             reading = fault(reading, self._reading)
+        self.spoilt = reading != sound
         if math.isnan(sum(reading)):
             return reading
         self._exact, self._reading = exact, reading

@@ -36,6 +36,7 @@ class Thruster:
         self.nozzle: Vector | None = FIRST_NOZZLE if spec.slew_deg_s else None  # the way it pushes
         self.dark = False  # it cannot fire in this period, for the Earth's shadow
         self.emptied = False
+        self.misfires = 0  # periods in which a fault changed its thrust
         self._spec = spec
         self._period_s = period_s
         self._draws = draws if spec.magnitude_error or spec.pointing_error_deg else None
@@ -53,6 +54,12 @@ class Thruster:
         """Used so far, by the rocket equation."""
         return -self._mass_kg * math.expm1(-self.delta_v_mps / self._exhaust_mps)
 
+    def obeys(self) -> bool:
+        """Whether what it is told has any bearing on what it does."""
+        if self.emptied or not self._spec.scale:
+            return False
+        return not self.faults or any(self._with_faults(FIRST_NOZZLE, NO_THRUST))
+
     def fire(self, command: Vector, pointing: Vector | None = None) -> Vector:
         """One period. The nozzle turns to the command, or with none to `pointing`."""
         size = math.hypot(*command)
@@ -61,8 +68,9 @@ class Thruster:
             most_rad = math.radians(self._spec.slew_deg_s or 0) * self._period_s
             self.nozzle = _turned(self.nozzle, command if size else pointing, most_rad)
             thrust = [size * each for each in self.nozzle] if any(thrust) else NO_THRUST
-        for fault in self.faults:
-            thrust = fault(thrust, self._last)
+        if self.faults:
+            sound, thrust = thrust, self._with_faults(thrust, self._last)
+            self.misfires += [*sound] != [*thrust]
         self._last = thrust
         if self._mount:
             x, y, z = thrust
@@ -70,6 +78,11 @@ class Thruster:
         if self._draws:
             thrust = self._roughened(thrust, next(self._draws))
         return NO_THRUST if self.dark else self._from_tank(thrust)
+
+    def _with_faults(self, thrust: Vector, last: Vector) -> Vector:
+        for fault in self.faults:
+            thrust = fault(thrust, last)
+        return thrust
 
     def _roughened(self, thrust: Vector, draws: list[float]) -> Vector:
         if not (size := math.hypot(*thrust)):

@@ -42,9 +42,9 @@ def expectations(scenario: FormationScenario, summary: Mapping[str, Any]) -> Ite
         yield Expectation("expect.handovers", f"exactly {expect.handovers}", reached)
     for name, wanted in (expect.controllers or {}).items():
         found = (satellites[name]["controller"] or "no controller") if summary else ""
-        yield Expectation(
-            "expect.controllers", f"{name} ends with {wanted}", found, found == wanted
-        )
+        broken = ((each["check"], each["satellite"]) for each in summary.get("violations", ()))
+        held = found == wanted and ("expect.controllers", name) not in broken
+        yield Expectation("expect.controllers", f"{name} ends with {wanted}", found, held)
     if expect.controlled:
         failed = [each for each in summary.get("violations", ()) if "controlled" in each["check"]]
         but = ", ".join(each["satellite"] for each in failed)

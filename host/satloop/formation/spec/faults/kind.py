@@ -1,7 +1,7 @@
 """What the definition of a kind of fault says, and what it may ask of a run and of chaos."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, ClassVar, Literal, Protocol
 
 from satloop.formation.spec.faults.conditions import Conditions
@@ -11,6 +11,11 @@ from satloop.formation.spec.references import Aim
 Table = dict[str, Any]
 
 NOTICED_PERIODS = 12  # by then a node has found a stuck sensor, or wrong plans
+_UNFELT = {
+    None: "{node} was down for as long as it lasted",
+    "sensor": "it changed no reading that a running node took",
+    "actuator": "it changed no thrust",
+}
 
 
 class Run(Protocol):
@@ -24,6 +29,24 @@ class Run(Protocol):
 
     def forget(self, node: str, *kinds: str) -> None:
         """End the node's faults of these kinds, with no healing."""
+
+
+class Seen(Protocol):
+    """What a fault can learn of a run, to tell whether it has had an effect. Counts only rise."""
+
+    loss: float  # the radio's own, as it is now
+
+    @property
+    def range_m(self) -> float: ...
+    def roles(self, node: str) -> Sequence[str]: ...
+    def is_down_for_good(self, node: str) -> bool: ...
+    def is_aimed_at(self, satellite: str, aim: Aim) -> bool: ...
+    def powered_s(self, node: str) -> float: ...
+    def spoilt_plans(self, node: str) -> int: ...
+    def blocked_frames(self, cut: Collection[tuple[str, str]]) -> int: ...
+    def aired_frames(self) -> int: ...
+    def misreadings(self, satellite: str) -> int: ...
+    def misfires(self, satellite: str) -> int: ...
 
 
 class Storm(Protocol):
@@ -65,6 +88,7 @@ class Kind:
     part: ClassVar[Literal["sensor", "actuator"] | None] = None  # that its satellite must have
     lasts: ClassVar[bool] = True  # it takes duration_s, and heals after that
     rank: ClassVar[int] = 0  # where faults overlap, that of the higher rank acts later
+    unfelt: ClassVar[str] = ""  # why it had no effect, where its part does not tell that
     weight: ClassVar[int] = 1  # how often chaos draws it
 
     # How it harms, for the `runaway` check and for what chaos can still expect.
@@ -87,6 +111,25 @@ class Kind:
 
     def heal(self, fault: FaultKeys, run: Run) -> None:
         """What happens once, as it ends."""
+
+    def why_unfelt(self, fault: FaultKeys) -> str:
+        """If its `tally` stood still."""
+        return (self.unfelt or _UNFELT[self.part]).format_map(dict(fault))
+
+    def why_futile(self, fault: FaultKeys, seen: Seen) -> str | None:
+        """As it is about to strike: why it can have no effect, if that is plain already."""
+        return None
+
+    def tally(self, fault: FaultKeys, seen: Seen, conditions: Conditions) -> float | None:
+        """A count that rises while it has an effect; None if it always has one.
+
+        `conditions` are those of this fault alone.
+        """
+        if conditions.sensors:
+            return seen.misreadings(fault.target)
+        if conditions.thrusters:
+            return seen.misfires(fault.target)
+        return seen.powered_s(fault.node) if fault.node and self.lasts else None
 
     def tell(self, fault: FaultKeys) -> str:
         return self.sentence.format_map(dict(fault))

@@ -3,7 +3,7 @@
 from satloop.files.sections import Invalid
 from satloop.formation.spec.faults.conditions import Conditions
 from satloop.formation.spec.faults.keys import FaultKeys
-from satloop.formation.spec.faults.kind import NOTICED_PERIODS, Kind, Run, Storm, Table
+from satloop.formation.spec.faults.kind import NOTICED_PERIODS, Kind, Run, Seen, Storm, Table
 
 
 class Crash(Kind):
@@ -22,6 +22,13 @@ class Crash(Kind):
 
     def heal(self, fault: FaultKeys, run: Run) -> None:
         run.restart(fault.target)
+
+    def why_futile(self, fault: FaultKeys, seen: Seen) -> str | None:
+        dead = not fault.duration_s and seen.is_down_for_good(fault.target)
+        return f"{fault.node} had crashed already" if dead else None
+
+    def tally(self, fault: FaultKeys, seen: Seen, conditions: Conditions) -> None:
+        return None
 
 
 class Restart(Kind):
@@ -64,6 +71,11 @@ class SlowCpu(Kind):
         node = conditions.nodes[fault.target]
         node.slowdown = max(node.slowdown, fault.factor or 1)
 
+    def why_futile(self, fault: FaultKeys, seen: Seen) -> str | None:
+        if "controller" not in seen.roles(fault.target):
+            return f"{fault.node} is no controller, and solves nothing"
+        return "its factor is 1" if fault.factor == 1 else None
+
     def draw(self, storm: Storm) -> list[Table]:
         return storm.episode({"kind": self.name, **storm.keys(*self.needs, factor=(1.1, 4))})
 
@@ -79,6 +91,9 @@ class ClockDrift(Kind):
 
     def hold(self, fault: FaultKeys, conditions: Conditions) -> None:
         conditions.nodes[fault.target].drift_ppm = fault.drift_ppm or 0
+
+    def why_futile(self, fault: FaultKeys, seen: Seen) -> str | None:
+        return None if fault.drift_ppm else "its drift is 0"
 
     def draw(self, storm: Storm) -> list[Table]:
         # An actuator with no samples cannot see a drift that its witness shares.
@@ -98,6 +113,9 @@ class SerialCorruption(Kind):
         node = conditions.nodes[fault.target]
         node.corruption = max(node.corruption, fault.probability or 0)
 
+    def why_futile(self, fault: FaultKeys, seen: Seen) -> str | None:
+        return None if fault.probability else "its probability is 0"
+
     def draw(self, storm: Storm) -> list[Table]:
         return storm.episode({"kind": self.name, **storm.keys(*self.needs)}, for_good=False)
 
@@ -109,9 +127,13 @@ class WrongPlans(Kind):
     needs = ("node",)
     spoils = True
     misleads_periods = NOTICED_PERIODS
+    unfelt = "{node} sent no other node a plan with any thrust in it while it lasted"
 
     def hold(self, fault: FaultKeys, conditions: Conditions) -> None:
         conditions.nodes[fault.target].tamper = lambda inputs: [-each for each in inputs]
+
+    def tally(self, fault: FaultKeys, seen: Seen, conditions: Conditions) -> int:
+        return seen.spoilt_plans(fault.target)
 
     def draw(self, storm: Storm) -> list[Table]:
         # With no guard, they are flown for as long as they come.

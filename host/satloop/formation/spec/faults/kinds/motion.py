@@ -1,7 +1,7 @@
 """Faults that move a satellite, or its reference."""
 
 from satloop.formation.spec.faults.keys import FaultKeys
-from satloop.formation.spec.faults.kind import Kind, Run, Storm, Table
+from satloop.formation.spec.faults.kind import Kind, Run, Seen, Storm, Table
 
 
 class Push(Kind):
@@ -18,6 +18,9 @@ class Push(Kind):
 
     def strike(self, fault: FaultKeys, run: Run) -> None:
         run.push(fault.target, fault.jump)
+
+    def why_futile(self, fault: FaultKeys, seen: Seen) -> str | None:
+        return None if any(fault.jump) else "its offsets are all 0"
 
     def draw(self, storm: Storm) -> list[Table]:
         return storm.episode({"kind": self.name, **storm.keys("satellite", "offset_m")})
@@ -37,6 +40,10 @@ class Retarget(Kind):
 
     def strike(self, fault: FaultKeys, run: Run) -> None:
         run.retarget(fault.target, fault)
+
+    def why_futile(self, fault: FaultKeys, seen: Seen) -> str | None:
+        same = seen.is_aimed_at(fault.target, fault)
+        return f"{fault.satellite} had that reference already" if same else None
 
     def tell(self, fault: FaultKeys) -> str:
         where = f"with the elements {fault.roe_m}" if fault.roe_m else f"at {fault.reference_m}"

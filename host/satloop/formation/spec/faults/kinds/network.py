@@ -2,10 +2,17 @@
 
 from satloop.formation.spec.faults.conditions import Conditions
 from satloop.formation.spec.faults.keys import FaultKeys
-from satloop.formation.spec.faults.kind import Kind, Run, Storm, Table
+from satloop.formation.spec.faults.kind import Kind, Run, Seen, Storm, Table
 
 
-class Isolate(Kind):
+class _Cut(Kind):
+    unfelt = "no frame would have passed that way while it lasted"
+
+    def tally(self, fault: FaultKeys, seen: Seen, conditions: Conditions) -> int:
+        return seen.blocked_frames(conditions.cut)
+
+
+class Isolate(_Cut):
     name = "isolate"
     effect = "Nothing passes to or from the node, by radio or by wire."
     sentence = "{node} is cut off from the network"
@@ -17,7 +24,7 @@ class Isolate(Kind):
         conditions.part([fault.target])
 
 
-class Partition(Kind):
+class Partition(_Cut):
     name = "partition"
     effect = "Nothing passes between `nodes` and the rest."
     needs = ("nodes",)
@@ -30,7 +37,7 @@ class Partition(Kind):
         return f"The network splits, with {', '.join(fault.nodes or ())} on one side"
 
 
-class OneWay(Kind):
+class OneWay(_Cut):
     name = "one-way"
     effect = "The node still hears, but is not heard by `to`, or without that by anyone."
     needs = ("node",)
@@ -57,9 +64,16 @@ class LossBurst(Kind):
     sentence = "The radio's loss jumps to {loss:.0%}"
     needs = ("loss",)
     example = ("loss", "0.9")
+    unfelt = "nothing went by radio while it lasted"
 
     def hold(self, fault: FaultKeys, conditions: Conditions) -> None:
         conditions.loss = max(conditions.loss or 0, fault.loss or 0)
+
+    def why_futile(self, fault: FaultKeys, seen: Seen) -> str | None:
+        return "that is the radio's own loss" if fault.loss == seen.loss else None
+
+    def tally(self, fault: FaultKeys, seen: Seen, conditions: Conditions) -> int:
+        return seen.aired_frames()
 
 
 class Radio(Kind):
@@ -74,6 +88,10 @@ class Radio(Kind):
 
     def strike(self, fault: FaultKeys, run: Run) -> None:
         run.set_radio(fault.loss, fault.range_m)
+
+    def why_futile(self, fault: FaultKeys, seen: Seen) -> str | None:
+        same = fault.loss in (None, seen.loss) and fault.range_m in (None, seen.range_m)
+        return "the radio was so already" if same else None
 
     def tell(self, fault: FaultKeys) -> str:
         changes = [] if fault.loss is None else [f"loss {fault.loss:.0%}"]
