@@ -72,7 +72,8 @@ def test_with_no_other_bidder_wrong_plans_give_no_thrust_until_they_are_sound(fl
     flight.run_until(180)
     assert flight.satellites["a"]["delta_v_mps"] == spent_mps
     figures = flight.run_to_end()["satellites"]["a"]
-    assert (figures["empty_periods"], figures["final_error_m"] < 0.1) == (0, True)
+    assert figures["final_error_m"] < 0.1
+    assert 100 < figures["empty_periods"] * PERIOD_S < 150  # of the 150 s, all but the first few
 
 
 @pytest.mark.parametrize("control", [{"guard": False}, {"law": "paper"}], ids=str)

@@ -16,6 +16,7 @@ from satloop_protocol.codec import floats
 
 _MAX_EARLY_STEPS = 64
 _MAX_MISSED = 3  # in a row, by an actuator that is still in control: a hiccup costs as many
+_MAX_EXCUSED = 6  # missed in a row, that are no empty periods: it sits out a few as it wakes
 _FAINT = 0.01  # of the thrust limit; a smaller input may be withheld with no harm
 
 
@@ -109,7 +110,7 @@ class Feed:
         if self.started:
             self.min_buffer = min(self.buffer, 255 if self.min_buffer is None else self.min_buffer)
             self.missed_periods += command is None
-            brief = self._control.recovery_periods if period.rescuing else _MAX_MISSED
+            brief = self._control.recovery_periods if period.rescuing else _MAX_EXCUSED
             self._count(brief if obeyed and not period.empty and self.buffer else 0)
         else:
             self._waited_periods += 1
@@ -118,7 +119,7 @@ class Feed:
     def _count(self, excused: int) -> None:
         """A few missed commands are a hiccup, and a deposed controller takes time to replace."""
         self._pending = self._pending + 1 if self.idle else 0
-        if self._pending > excused or self._missed_in_a_row > _MAX_MISSED:
+        if self._pending > excused or self._missed_in_a_row > _MAX_EXCUSED:
             self._empty_periods += self._pending
             self._pending = 0
 

@@ -231,14 +231,14 @@ class Expect(Expectations):
         default=None, ge=0, description="Largest velocity error at any time."
     )
     empty_periods: int | None = Field(
-        default=None, ge=0, description="Most periods with an empty buffer."
+        default=None, ge=0, description="Most periods with no control."
     )
     min_buffer: int | None = Field(default=None, ge=0, description="Fewest inputs ever left.")
     delta_v_mps: float | None = Field(
         default=None, ge=0, description="Most fuel for one satellite."
     )
     controlled: bool | None = Field(
-        default=None, description="That every actuator ends with planned inputs in its buffer."
+        default=None, description="That every satellite ends under control."
     )
     separation_m: float | None = Field(
         default=None, ge=0, description="The least distance between any two satellites."

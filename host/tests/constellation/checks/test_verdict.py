@@ -147,3 +147,17 @@ def test_an_unfinished_run_of_the_first_release_resumes(run, tmp_path):
     whole = run(scenario, "whole", ["sat1=cpython"])
     assert resumed["steady_state_mae_m"] == pytest.approx(whole["steady_state_mae_m"], rel=1e-6)
     assert len(list(Record(tmp_path / "run").messages("/shell/errors"))) == 6
+
+
+def test_a_fault_or_an_expectation_that_tests_nothing_is_named(brief, run):
+    faults = [
+        {"kind": "die", "satellite": "sat1", "at_s": 100},
+        {"kind": "die", "satellite": "sat2", "at_s": 6000},
+        {"kind": "thruster-dead", "satellite": "sat1", "at_s": 200},
+    ]
+    summary = run(brief(fault=faults, expect={"separation_m": 0}))
+    assert [(each["check"], each["message"].split()[0]) for each in summary["warnings"]] == [
+        ("idle-fault", "fault.1"),
+        ("idle-fault", "fault.2"),
+        ("idle-expectation", "expect.separation_m"),
+    ]

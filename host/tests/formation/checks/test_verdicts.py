@@ -86,9 +86,9 @@ def test_a_runaway_fails_if_no_fault_bore_on_it_in_time(flown, faults):
 
 @pytest.mark.parametrize("key", ["final_error_m", "peak_error_m"])
 def test_a_runaway_that_expect_allows_is_a_warning_unless_strict(flown, key):
-    summary = flown(600, control=WRONG, expect={key: 1e4})
+    summary = flown(600, control=WRONG, expect={key: 1e3})
     assert (found(summary, "violations"), found(summary, "warnings")) == ([], ["runaway"])
-    strict = flown(600, control=WRONG, expect={key: 1e4, "strict": True})
+    strict = flown(600, control=WRONG, expect={key: 1e3, "strict": True})
     marked = [warning | {"strict": True} for warning in summary["warnings"]]
     assert (strict["violations"], strict["warnings"]) == (marked, [])
 
