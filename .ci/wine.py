@@ -50,6 +50,10 @@ Engine.untroubled, Engine.start = start, troubled
 def bid(idle, hops):
     return sum(hops) / max(idle, 0.01)
 """
+FAILING_LAWS = {
+    "do not return": "def plan(*_):\n    sum(range(10**15))\n",
+    "crashed": "def plan(*_):\n    __import__('faulthandler')._read_null()\n",
+}
 CAMPAIGN = "satloop campaign failover --chaos --jobs 2 --no-shrink --set control.rules=hang_rules"
 FAILING_TEST = """
 def test_fails(fly):
@@ -138,6 +142,7 @@ def failover(system: System) -> Any:
 
 
 def chaos_with_a_hung_worker(system: System) -> Any:
+    system.variables["SATLOOP_IN_PROCESS"] = "1"  # so that the rules reach the worker itself
     (system.folder / "hang_rules.py").write_text(HANGING_RULES)
     system.run(f"{CAMPAIGN} --runs 4 --timeout 15 --out chaos", status=1)
     summary = system.summary("chaos")
@@ -159,6 +164,21 @@ def a_killed_campaign_leaves_no_worker(system: System) -> Any:
             campaign.kill()
     wait_until(lambda: not system.workers(), 300)
     return workers
+
+
+def a_law_that_hangs_or_crashes(system: System) -> Any:
+    system.variables.pop("SATLOOP_IN_PROCESS")
+    for words, law in FAILING_LAWS.items():
+        (system.folder / "bad_rules.py").write_text(law)
+        system.run("satloop run failover --set control.rules=bad_rules --out bad", status=1)
+        (violation,) = system.summary("bad")["violations"]
+        assert words in violation["message"], violation
+        assert "(bad_rules.py, line 2)" in violation["message"], violation
+        shutil.rmtree(system.folder / "bad")
+    for file in ROOT.glob("examples/integrator*"):
+        shutil.copy(file, system.folder)
+    system.run("satloop run integrator.toml --out integrator")
+    return system.summary("integrator")
 
 
 def a_new_project(system: System) -> Any:
@@ -225,6 +245,7 @@ def main() -> None:
         failover,
         chaos_with_a_hung_worker,
         a_killed_campaign_leaves_no_worker,
+        a_law_that_hangs_or_crashes,
         a_new_project,
     ):
         compare(task(linux), task(windows), task.__name__)

@@ -63,7 +63,9 @@ def _run(ring_bytes: int, watchdog_ms: int, shelf: int) -> None:
                 # The new node's greeting tells the host at once, with this as its last words.
                 sys.print_exception(error)  # type: ignore[attr-defined, unused-ignore]
             time.sleep_ms(100)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as error:
+        # It shows a host where a law is stuck.
+        sys.print_exception(error)  # type: ignore[attr-defined, unused-ignore]
         if panel.watchdog:
             # Only a reset stops it, and one now is better than one in the middle of an upload.
             machine.reset()

@@ -6,6 +6,7 @@ in the firmware it starts afresh, as a board does.
 
 import argparse
 import contextlib
+import faulthandler
 import ipaddress
 import os
 import select
@@ -22,15 +23,31 @@ from satloop_node import __version__
 from satloop_node.device import Device
 from satloop_node.shells import keys
 from satloop_node.shells.door import CHUNK_BYTES, WRITE_DEADLINE_S, Caller, Door
+from satloop_node.shells.overdue import watched
 from satloop_node.shells.rules import Rules, find_in
 
 _RING_BYTES = 2048  # within the 4 KiB that Linux buffers for a tty
 _RETRY_S = 0.5
 _IDLE_S = 1.0
+# Just past the times after which a host gives a node up.
+_FLYING_LIMIT_S = 19.0
+_SET_UP_LIMIT_S = 183.0
 
 
 def ticks_us() -> int:
     return time.perf_counter_ns() // 1000
+
+
+class _Terminated(BaseException):
+    """By SIGTERM. SystemExit is left to a law that calls `sys.exit`."""
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise _Terminated
+
+
+def _as_text(words: str) -> bytes:
+    return words.replace("~", "^").encode("ascii", "backslashreplace")  # a ~ would begin a frame
 
 
 class _Node:
@@ -39,16 +56,17 @@ class _Node:
     def __init__(self) -> None:
         self.device = Device(ticks_us, _RING_BYTES)
 
-    def step(self, data: bytes) -> bytes:
+    def step(self, data: bytes, write: Callable[[bytes], None]) -> bytes:
+        limit_s = _FLYING_LIMIT_S if self.device.runtime.core else _SET_UP_LIMIT_S
         try:
-            return self.device.step(data)
-        except Exception:
+            with watched(limit_s, lambda words: write(_as_text(words))):
+                return self.device.step(data)
+        except (Exception, SystemExit):
             self.device = Device(ticks_us, _RING_BYTES)
-            words = traceback.format_exc().replace("~", "^")  # a ~ would begin a frame
-            return words.encode("ascii", "backslashreplace") + self.device.greeting()
+            return _as_text(traceback.format_exc()) + self.device.greeting()
 
     def answer(self, data: bytes, write: Callable[[bytes], None]) -> None:
-        answer = self.step(data)
+        answer = self.step(data, write)
         started_us = ticks_us()
         write(answer)
         self.device.count_busy(started_us)
@@ -81,8 +99,8 @@ def _serve_host(node: _Node, host: Caller, door: Door) -> Caller | None:
     with host.connection, contextlib.suppress(OSError):
         host.write(node.device.greeting())
         while True:
-            watched = [host, *door.watched()]
-            readable, _, _ = select.select(watched, [], [], node.device.sleep_ms() / 1000)
+            sockets = [host, *door.watched()]
+            readable, _, _ = select.select(sockets, [], [], node.device.sleep_ms() / 1000)
             if newer := door.attend(readable):
                 return newer
             node.answer(host.read() if host in readable else b"", host.write)
@@ -168,7 +186,8 @@ def main() -> None:
     if arguments.serial is not None and os.name == "nt":
         fail("--serial does not work on Windows; use --listen")
     rules = Rules(lambda name: find_in([*filter(None, [arguments.rules]), *sys.path], name))
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    signal.signal(signal.SIGTERM, _terminate)
+    faulthandler.enable(file=2)  # so that a crash in compiled code leaves its place
     try:
         with rules:
             if arguments.new_key:
@@ -181,6 +200,8 @@ def main() -> None:
                 _on_socket(arguments.listen, _read_key(arguments.key_file, fail), fail)
     except KeyboardInterrupt:
         sys.exit(130)
+    except _Terminated:
+        sys.exit(0)
 
 
 if __name__ == "__main__":

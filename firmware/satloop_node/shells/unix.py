@@ -10,7 +10,7 @@ _PTY_BYTES = 2048
 def main() -> None:
     try:
         serve(sys.stdin.buffer, sys.stdout.buffer, _PTY_BYTES)
-    except Exception as error:
+    except (Exception, KeyboardInterrupt, SystemExit) as error:
         # Left to itself, MicroPython may print this on the line, where it dies with the pty.
         sys.print_exception(error, sys.stderr)  # type: ignore[attr-defined, unused-ignore]
         sys.exit(1)

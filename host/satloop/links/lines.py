@@ -3,6 +3,7 @@
 import contextlib
 import os
 import select
+import signal
 import socket
 import subprocess
 import tempfile
@@ -16,6 +17,7 @@ import serial
 
 from satloop.errors import EquipmentError
 from satloop.links import ports
+from satloop.links.tracebacks import words_of_process
 
 if TYPE_CHECKING:
     from satloop_node.device import Device
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 
 _Answer = TypeVar("_Answer")
 
+REPLY_DEADLINE_S = 15.0
+LAST_WORDS_BYTES = 65536
 _EXIT_DEADLINE_S = 2.0
 _NAP_S = 0.0002
 _CHUNK_BYTES = 4096
@@ -34,7 +38,12 @@ class Line:
 
     patience_s = 0.1  # how long silence may last before it is worth a poll
     comes_back = False  # by itself, as a board does when it is plugged in again
+    dies_by_its_code = False  # and in no other way, as it has no cable or process of its own
     pid: int | None = None
+    # For a line that is blocked while its node works: how long it may be, and after how long it
+    # has given the node up, if it has.
+    deadline_s = REPLY_DEADLINE_S
+    silent_s: float | None = None
 
     def open(self) -> None: ...
     def close(self) -> None: ...
@@ -50,6 +59,9 @@ class Line:
     def import_rules(self) -> str:
         """Before the first boot, if the node can be asked to. A traceback if that fails."""
         return ""
+
+    def interrupt(self) -> None:
+        """Ctrl-C, for a node that is given up. MicroPython then prints where it was."""
 
     def last_words(self) -> str:
         """What the far end left behind when it died."""
@@ -182,6 +194,9 @@ class PortLine(Line):
         # Ask first: one of the classes behind alt:// fails on a read with nothing to read.
         return port.read(_CHUNK_BYTES) if select.select([descriptor], [], [], timeout_s)[0] else b""
 
+    def interrupt(self) -> None:
+        self.write(b"\x03")
+
     @staticmethod
     def _poll(port: serial.Serial, timeout_s: float) -> bytes:
         until = time.monotonic() + timeout_s
@@ -251,14 +266,15 @@ class ChildLine(PortLine):
             self._errors.close()
             self._errors = None
 
+    def interrupt(self) -> None:
+        if self._process:
+            self._process.send_signal(signal.SIGINT)
+
     def last_words(self) -> str:
         if not (self._process and self._errors):
             return ""
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(0.2)
-        self._errors.seek(max(0, self._errors.seek(0, os.SEEK_END) - 4096))
+        self._errors.seek(max(0, self._errors.seek(0, os.SEEK_END) - LAST_WORDS_BYTES))
         text = self._errors.read().decode(errors="replace")
-        status = self._process.returncode
-        if status is None or text:
-            return text
-        return f"killed by signal {-status}" if status < 0 else f"exit status {status}"
+        return words_of_process(text, self._process.returncode)

@@ -1,5 +1,6 @@
 """A session with one node: the handshake, packets each way, and noticing that it has gone."""
 
+import contextlib
 import random
 import re
 import time
@@ -9,17 +10,17 @@ from typing import Any, NoReturn, Self
 
 from satloop.deadlines import Deadline
 from satloop.errors import EquipmentError
-from satloop.links.lines import Line, PortLine
-from satloop.links.tracebacks import Tracebacks
+from satloop.links.lines import REPLY_DEADLINE_S, Line, PortLine
+from satloop.links.tracebacks import CRASHED, Tracebacks
 from satloop_protocol import VERSION, ProtocolError, channel
 from satloop_protocol.codec import loads
 from satloop_protocol.framing import MAX_PAYLOAD, Deframer
 
 CONNECT_DEADLINE_S = 10.0
-REPLY_DEADLINE_S = 15.0
 MORE_HEAP = "give it frozen firmware, which runs from flash (`satloop image --frozen`)"
 _CONNECT_INTERVAL_S = 0.25
 _HEARTBEAT_S = 0.25
+_INTERRUPT_DEADLINE_S = 2.0
 _LONGEST_POLL_INTERVAL_S = 1.0
 _POLLS_BEFORE_LOST = 7
 _FRAMING_BYTES = 11  # two flags, the header and the CRC
@@ -81,6 +82,7 @@ class Link:
         self._heard_at = self._prodded_at = 0.0
         self._polls = 0
         self._released = False
+        self._given_up: tuple[str, Deadline] | None = None  # why, and the wait for its traceback
 
     def __enter__(self) -> Self:
         return self
@@ -90,7 +92,7 @@ class Link:
         self.close()
 
     def close(self) -> None:
-        self._channel = None
+        self._channel = self._given_up = None
         self.line.close()
 
     def take_log(self) -> list[str]:
@@ -152,6 +154,7 @@ class Link:
 
         A node in this process is spared the frames, unless they are to be damaged on purpose.
         """
+        self.line.deadline_s = deadline_s
         if self._channel and not self.corruption and len(command) <= channel.MAX_COMMAND_BYTES:
             try:
                 reply = self.line.hand_over(command)
@@ -172,7 +175,7 @@ class Link:
                 self._awaiting_reply = False
                 return packet
             if deadline.passed():
-                self._lose(f"has not answered for {deadline_s:g} s")
+                self._give_up(f"has not answered for {deadline_s:g} s")
 
     def send(self, command: bytes) -> None:
         session = self._session()
@@ -183,11 +186,12 @@ class Link:
 
     def receive(self, deadline_s: float) -> list[bytes]:
         """In real time: the packets that have come. It never waits."""
+        self.line.deadline_s = deadline_s
         packets = self._pump(0, acknowledge_last=True)
         self._awaiting_reply = bool(self._session().queue)
         # Time in which we did not ask, being paused or busy, is not held against the node.
         if self._polls >= _POLLS_BEFORE_LOST and time.monotonic() - self._heard_at > deadline_s:
-            self._lose(f"has been silent for {deadline_s:g} s")
+            self._give_up(f"has been silent for {deadline_s:g} s")
         return packets
 
     def _session(self) -> channel.Channel:
@@ -213,7 +217,7 @@ class Link:
                     packets.append(packet)
         now = time.monotonic()
         if payloads:
-            self._heard_at, self._polls = now, 0
+            self._heard_at, self._polls, self._given_up = now, 0, None
             if acknowledge_last or not packets:
                 self._write(session.transmit())
         if session.progress != progress:
@@ -284,7 +288,7 @@ class Link:
         payloads, discarded = self._deframer.feed(data)
         payloads = [payload for payload in payloads if len(payload) >= channel.HEADER_BYTES]
         if self._channel and any(not payload[1] & channel.GREETING for payload in payloads):
-            self._tracebacks.latest = None  # it has lived through that one
+            self._tracebacks.latest = self._tracebacks.busy_at = None  # it has lived on
         for piece in discarded:
             if b"\n" in piece:  # which no frame holds
                 self._note(b" ".join(_TEXT.findall(piece)).decode())
@@ -319,14 +323,36 @@ class Link:
         changed = self._noise.choice([b"", bytes([data[at] ^ 0x10 | 0x80])])
         return data[:at] + changed + data[at + 1 :]
 
+    def _give_up(self, how: str) -> None:
+        """Called again and again. A node with a user's code first gets to show where it is."""
+        if self.own_files and not self._tracebacks.busy_at:
+            if self._given_up is None:
+                self._given_up = how, Deadline(_INTERRUPT_DEADLINE_S)
+                with contextlib.suppress(OSError):
+                    self.line.interrupt()
+            if not self._given_up[1].passed():
+                return
+        self._given_up = how, Deadline(0)
+        self._lose(how)
+
     def _lose(self, how: str, kind: type[NodeLost] = NodeLost) -> NoReturn:
         self._note(self.line.last_words())
-        words = f": {self._log[-1].strip()}" if self._log else ""
-        if exception := self._tracebacks.latest:
-            kind, how, words = FirmwareFailed, "raised ", exception
+        silence = self._given_up and self._given_up[0]
+        if self.line.silent_s:
+            silence = f"has not answered for {self.line.silent_s:g} s"
+        exception, busy_at = self._tracebacks.latest, self._tracebacks.busy_at
+        if exception and not exception.startswith(CRASHED):
+            kind, words = FirmwareFailed, f"raised {exception}"
             words += f"; {MORE_HEAP}" if "MemoryError" in exception else ""
+        elif silence and busy_at:
+            kind, words = FirmwareFailed, f"{silence}: its rules do not return ({busy_at})"
+        else:
+            kind = FirmwareFailed if exception or self.line.dies_by_its_code else kind
+            words = exception or ": ".join([silence or how, *map(str.strip, self._log[-1:])])
+            if self.own_files and not any(each in words for each in self.own_files):
+                words += f"; it flies {next(iter(self.own_files))}"
         self.close()
-        raise kind(f"{self.name} ({self.target}) {how}{words}")
+        raise kind(f"{self.name} ({self.target}) {words}")
 
 
 def greet(port: str, deadline_s: float = CONNECT_DEADLINE_S) -> Greeting:

@@ -1,6 +1,7 @@
 """Pick a traceback out of what a node prints. CPython and MicroPython write it alike."""
 
 import re
+import signal
 from collections.abc import Collection
 from pathlib import PureWindowsPath
 from typing import NamedTuple
@@ -8,6 +9,13 @@ from typing import NamedTuple
 # With its line, or as image/names.py writes a frame that has none, at times with a note.
 _FRAME = re.compile(r'\s+File "(.+)", (line \d+|in [^(]+?(?= \(|$))(?: \((.+)\)$)?')
 _NOT_THEIRS = re.compile(r"(^|/)(satloop_node|satloop_protocol|site-packages|lib/python3\.\d+)/")
+
+CRASHED = "crashed: "
+_UNDER_WAY = ("KeyboardInterrupt", "Still running")  # these end a stack that shows no bug
+_FAULTS = ("SIGSEGV", "SIGBUS", "SIGILL", "SIGFPE", "SIGABRT")
+# What CPython's faulthandler writes.
+_DUMP = re.compile(r"(?:Fatal Python error|Windows fatal exception): (.*)|Timeout \(.*\)!")
+_DUMPED_FRAME = re.compile(r'  File ".*", line \d+')
 
 
 class _Place(NamedTuple):
@@ -22,6 +30,7 @@ class Tracebacks:
     def __init__(self, own_files: Collection[str] = ()) -> None:
         self._own_files = sorted(own_files, key=len, reverse=True)
         self.latest: str | None = None
+        self.busy_at: str | None = None  # where the user's code was, when it was last looked at
         self._places: list[_Place] = []
         self._note = ""  # on how to get the lines
 
@@ -31,11 +40,14 @@ class Tracebacks:
             own = self._own_file(path)
             self._places.append(_Place(own or path.name, frame[2], bool(own)))
             self._note = frame[3] or self._note
+        elif line.startswith(CRASHED) and not self._places:
+            self.latest = line
         elif self._places and not line[0].isspace():
             places, self._places = self._places, []
             theirs = [place for place in places if place.is_theirs]
             file, where, _ = (theirs or places)[-1]
-            stopped = line.startswith("KeyboardInterrupt")  # by somebody, and so no bug
+            stopped = line.startswith(_UNDER_WAY)
+            self.busy_at = f"{file}, {where}" if stopped and theirs else None
             note = "" if where.startswith("line") else f"; {self._note}"
             self.latest = None if stopped else f"{line.strip()} ({file}, {where}{note})"
 
@@ -54,4 +66,26 @@ def exception_in(text: str, own_files: Collection[str] = ()) -> str | None:
     tracebacks = Tracebacks(own_files)
     for line in filter(None, text.splitlines()):
         tracebacks.read(line)
-    return tracebacks.latest
+    return tracebacks.latest or (tracebacks.busy_at and f"it does not end ({tracebacks.busy_at})")
+
+
+def words_of_process(errors: str, status: int | None) -> str:
+    """From its standard error, and its exit status if it has ended. A dump becomes a traceback."""
+    before, (*_, dump) = errors, [None, *_DUMP.finditer(errors)]
+    frames: list[str] = []
+    if dump:
+        before, threads = errors[: next(_DUMP.finditer(errors)).start()], errors[dump.end() :]
+        # The current thread is the one that crashed. Else take the main one, which comes last.
+        marker = "Current thread" if "Current thread" in threads else "Thread 0x"
+        frames = _DUMPED_FRAME.findall(threads.rpartition(marker)[2].partition("\n\n")[0])
+    if dump and status is None:
+        ending = [*reversed(frames), "Still running"]
+    elif dump and dump[1]:
+        ending = [*reversed(frames), CRASHED + dump[1]]
+    elif status and -status in [getattr(signal, name, None) for name in _FAULTS]:
+        ending = [f"{CRASHED}{signal.strsignal(-status)}"]
+    elif status is None or before:
+        return before
+    else:
+        ending = [f"killed by signal {-status}" if status < 0 else f"exit status {status}"]
+    return "\n".join([before, *ending]).lstrip("\n")

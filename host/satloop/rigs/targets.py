@@ -22,6 +22,7 @@ from satloop.image.folders import making, scratch_folder
 from satloop.image.modules import check_names, stamped_files
 from satloop.image.names import readable
 from satloop.links import keyed
+from satloop.links.apart import Annex, ApartLine, flies_apart
 from satloop.links.lines import ChildLine, InProcessLine, Line, PortLine
 from satloop.links.link import CONNECT_DEADLINE_S, Link
 from satloop.links.ports import resolve_port
@@ -88,11 +89,11 @@ def check_target(target: str) -> None:
         )
 
 
-def _line(place: RigNode, rules: Module | None, count_instructions: bool) -> Line:
+def _line(place: RigNode, rules: Module | None, count_instructions: bool, annex: Annex) -> Line:
     target = place.target
     check_target(target)
     if target == "cpython":
-        return InProcessLine(rules)
+        return ApartLine(annex, rules) if rules and flies_apart(rules) else InProcessLine(rules)
     if target == "cpython-serial":
         command = [sys.executable, "-P", "-m", "satloop_node.shells.pi", "--serial", "-"]
         return ChildLine(command + (["--rules", str(rules.folder)] if rules else []), {})
@@ -112,10 +113,10 @@ def open_links(
     count_instructions: bool = False,
 ) -> list[Link]:
     """Connect to each node. If one fails, all are released. `rules` go by the nodes' names."""
-    links = []
+    links, annex = [], Annex()
     for place in places:
         own = (rules or {}).get(place.name)
-        line = _line(place, own, count_instructions)
+        line = _line(place, own, count_instructions, annex)
         links.append(Link(place.name, place.target, line, readable, own.files if own else ()))
     _check_ports_differ(places)
     with contextlib.ExitStack() as release:

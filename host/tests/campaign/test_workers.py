@@ -139,7 +139,8 @@ def test_a_scheduler_that_dies_is_an_error_and_finished_runs_are_kept(brief, tmp
     assert 2 <= Journal(tmp_path).finished < 50
 
 
-def test_a_run_that_crashes_or_hangs_is_one_failed_run(satloop, tmp_path):
+def test_a_run_that_crashes_or_hangs_is_one_failed_run(satloop, tmp_path, monkeypatch):
+    monkeypatch.setenv("SATLOOP_IN_PROCESS", "1")  # so that these rules reach the worker itself
     (tmp_path / "trouble_rules.py").write_text(TROUBLE)
     settings = ("control.rules=trouble_rules", "duration_s=30", "expect={}")
     status, output, errors = satloop(

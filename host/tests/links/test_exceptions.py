@@ -1,13 +1,16 @@
-"""An exception in a node fails the run, with its file, line and node, on every target."""
+"""An exception, a hang or a crash in a node fails the run with its place, on every target."""
 
 import os
 import signal
+import sys
 
+import psutil
 import pytest
 
-from satloop import SatloopError, Simulation, load_scenario, run
+from satloop import SatloopError, Simulation, load_scenario, replay, run, run_campaign
 from satloop.formation.simulation import engine_of
 from satloop.links import greet
+from satloop.record import Record
 
 SCENARIO = """
 duration_s = 600
@@ -98,3 +101,110 @@ def test_in_real_time_a_killed_node_has_only_crashed_whatever_it_printed(with_ru
         os.kill(engine_of(simulation).members[1].link.line.pid, stop)
         assert simulation.run_until(600, lambda event: event.details.get("health") == "crashed")
         assert simulation.finish()["violations"] == []
+
+
+SEGFAULT = "import ctypes; ctypes.string_at(0)"
+
+
+def failure_of(result):
+    (violation,) = result.summary["violations"]
+    assert (violation["check"], violation["node"]) == ("node", "ctrl")
+    assert Record(result.folder).complete
+    return violation["message"]
+
+
+@slow
+@pytest.mark.timeout(400)
+@pytest.mark.parametrize("realtime", [None, 6])
+@pytest.mark.parametrize("target", TARGETS, indirect=True)
+def test_a_law_that_never_returns_is_named_with_its_line(with_rules, target, realtime, tmp_path):
+    scenario = with_rules(LAW.format("while True: pass"))
+    result = run(scenario, targets={"ctrl": target}, realtime=realtime, out=tmp_path / "run")
+    assert failure_of(result).endswith(" s: its rules do not return (buggy_rules.py, line 9)")
+    if target.startswith("socket://"):
+        assert greet(target, 30).implementation == "cpython"  # a Pi frees itself
+
+
+@pytest.mark.parametrize("stuck", ["sum(range(10**15))", "while True: print(end=' ')"])
+def test_a_law_is_ended_in_compiled_code_and_while_it_prints(with_rules, tmp_path, stuck):
+    before = set(psutil.Process().children())
+    result = run(with_rules(LAW.format(stuck)), realtime=30, out=tmp_path / "run")
+    assert failure_of(result).endswith("its rules do not return (buggy_rules.py, line 9)")
+    assert set(psutil.Process().children()) <= before
+
+
+@pytest.mark.parametrize("realtime", [None, 30])
+@pytest.mark.parametrize(
+    ("target", "fault", "words"),
+    [
+        ("cpython", SEGFAULT, "crashed: Segmentation fault (buggy_rules.py, line 9)"),
+        ("cpython", "import os; os._exit(3)", "has gone: exit status 3; it flies buggy_rules.py"),
+        (
+            "micropython",
+            "import uctypes; uctypes.bytes_at(8, 1)",
+            "crashed: Segmentation fault; it flies buggy_rules.py",
+        ),
+        ("micropython", "sys.exit(3)", "raised SystemExit: 3 (buggy_rules.py, line 9)"),
+        pytest.param(
+            *("cpython-serial", SEGFAULT, "crashed: Segmentation fault (buggy_rules.py, line 9)"),
+            marks=slow,
+        ),
+    ],
+)
+def test_a_law_that_crashes_is_named(with_rules, tmp_path, target, fault, words, realtime):
+    scenario = with_rules(LAW.format(fault))
+    result = run(scenario, targets={"ctrl": target}, realtime=realtime, out=tmp_path / "run")
+    assert failure_of(result) == f"ctrl ({target}) {words}"
+    if not realtime:
+        assert replay(result.folder).summary["nodes"]["ctrl"]["death"].endswith(words)
+
+
+def test_a_module_that_crashes_as_it_loads_is_refused(with_rules):
+    with pytest.raises(SatloopError, match=r"crashed: Segmentation fault \(buggy_rules.py, line 2"):
+        run(with_rules(f"def bid(*_): pass\n{SEGFAULT}"))
+
+
+@slow
+def test_a_campaign_goes_on_after_a_law_has_crashed(with_rules, tmp_path):
+    law = "class Law:\n    def __init__(self, task): self.bad = task.parameters['bad']\n"
+    law += "    def plan(self, now):\n        if self.bad: " + SEGFAULT
+    scenario = load_scenario(
+        with_rules(law + "\n        return [(0, 0, 0)] * now.horizon"),
+        {"control.parameters": {"bad": 0}},
+    )
+    sweep = {"control.parameters.bad": [0, 1]}
+    summary = run_campaign(scenario, runs=2, jobs=1, sweep=sweep, out=tmp_path / "out").summary
+    messages = [each["violations"][0]["message"] for each in summary["failures"]]
+    assert messages == ["ctrl (cpython) crashed: Segmentation fault (buggy_rules.py, line 4)"] * 2
+
+
+TELLING = LAW.format("import os; print('in', os.getpid())")
+
+
+def test_a_law_flies_apart_as_in_process_and_its_printing_is_ours(with_rules, capsys, monkeypatch):
+    scenario = with_rules(TELLING.replace("(0, 0, 0)", "(-state[0] / 2500, 1e-5, 0)"))
+    apart = run(scenario).summary
+    assert int(capsys.readouterr().out.removeprefix("in")) != os.getpid()
+    monkeypatch.setenv("SATLOOP_IN_PROCESS", "1")
+    assert run(scenario).summary | {"timing": None} == apart | {"timing": None}
+    assert capsys.readouterr().out == f"in {os.getpid()}\n"
+
+
+def test_a_breakpoint_in_a_law_stops_in_our_process(with_rules, monkeypatch):
+    stops = []
+    monkeypatch.setattr(sys, "breakpointhook", lambda: stops.append(sys._getframe(1).f_lineno))
+    run(with_rules(LAW.format("breakpoint()")))
+    assert stops == [9]
+
+
+def test_a_law_that_ships_flies_in_process_also_as_a_copy(
+    with_rules, tmp_path, monkeypatch, capsys
+):
+    from satloop.links import apart
+
+    (tmp_path / "package").mkdir()
+    (tmp_path / "package" / "our_rules.py").write_text(TELLING)
+    monkeypatch.setattr(apart, "_PACKAGE", tmp_path / "package")
+    monkeypatch.setattr(apart, "_shipped", apart._shipped.__wrapped__)
+    run(with_rules(TELLING))
+    assert capsys.readouterr().out == f"in {os.getpid()}\n"

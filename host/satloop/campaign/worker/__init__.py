@@ -4,37 +4,19 @@ A pool of the standard library would not do: it cannot end one hung task, one de
 all of it, and a Dask worker may not start one.
 """
 
-import contextlib
 import os
 import signal
 import subprocess
-import sys
-import tempfile
-from multiprocessing.connection import Pipe
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
-from satloop.deadlines import LOOK_INTERVAL_S, Deadline
+from satloop.children import Child, readable
 from satloop.errors import EquipmentError, SatloopError
-
-if sys.platform == "win32":
-    from multiprocessing.connection import PipeConnection as Connection
-
-    from satloop.campaign.worker import windows as system
-else:
-    from multiprocessing.connection import Connection
-
-    from satloop.campaign.worker import unix as system
 
 if TYPE_CHECKING:
     from satloop.campaign.outcome import Verdict
     from satloop.campaign.trial import Trial
 
-__all__ = ["Line", "Worker", "WorkerDied", "WorkerHung", "readable", "system"]
-
-Line: TypeAlias = "Connection[Any, Any]"
-
 _START_DEADLINE_S = 300.0  # a Pi may have to compile the solver first
-_EXIT_DEADLINE_S = 3.0
 # The runs are what is parallel, and their matrices are tiny.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -49,18 +31,9 @@ class WorkerHung(Exception):
 
 class Worker:
     def __init__(self) -> None:
-        self._line, theirs = Pipe()
-        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - open as long as the process
+        self._child = Child(__name__, stdout=subprocess.DEVNULL, env=os.environ | _ONE_THREAD)
+        self._line, self._process = self._child.line, self._child.process
         self._ready = False
-        with theirs:
-            self._process = system.Process(
-                [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
-                theirs.fileno(),
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=self._errors,
-                env=os.environ | _ONE_THREAD,
-            )
 
     @property
     def running(self) -> bool:
@@ -86,10 +59,7 @@ class Worker:
         self._process.end()
 
     def close(self) -> None:
-        self.interrupt()
-        self._process.wait(_START_DEADLINE_S)
-        self._line.close()
-        self._errors.close()
+        self._child.close()
 
     def _await_start(self) -> None:
         try:
@@ -109,19 +79,8 @@ class Worker:
         return self._line.recv()
 
     def _last_words(self) -> str:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(_EXIT_DEADLINE_S)
-        status = self._process.returncode
+        status = self._child.await_exit()
         if status is not None and status < 0:
             return f"signal {-status}, {signal.strsignal(-status)}"
-        self._errors.seek(max(0, self._errors.seek(0, os.SEEK_END) - 300))
-        said = self._errors.read().decode(errors="replace").strip().splitlines()[-1:]
+        said = self._child.errors(300).strip().splitlines()[-1:]
         return ": ".join([f"exit status {status}", *said])
-
-
-def readable(line: Line, timeout_s: float) -> bool:
-    deadline = Deadline(timeout_s)
-    while not line.poll(LOOK_INTERVAL_S):
-        if deadline.passed():
-            return False
-    return True

@@ -7,13 +7,15 @@ import sys
 import time
 
 from satloop import interrupts
-from satloop.campaign.worker import Line, readable, system
+from satloop.children import Line, readable, system
 from satloop.errors import SatloopError
+from satloop.links.apart import reusing_processes
 
 _IDLE_DEADLINE_S = 30.0  # after which a worker on a cluster takes its campaign for dead
 _HEARTBEAT_S = 0.2
 
 
+@reusing_processes()
 def _serve(line: Line) -> None:
     from satloop.campaign.trial import Trial
     from satloop.formation.spec.loading import load_formation
@@ -48,5 +50,5 @@ def _serve(line: Line) -> None:
 
 if __name__ == "__main__":
     with contextlib.suppress(KeyboardInterrupt, EOFError, ConnectionError), interrupts.as_ctrl_c():
-        _serve(system.join_campaign(int(sys.argv[1])))
+        _serve(system.join_parent(int(sys.argv[1])))
     os._exit(0)  # unloading numba would take longer than a run

@@ -1,4 +1,4 @@
-"""A worker's process on Unix: how it starts, and how it is sure to end. windows.py is its twin."""
+"""A child process on Unix: how it starts, and how it is sure to end. windows.py is its twin."""
 
 import contextlib
 import os
@@ -17,7 +17,7 @@ EXIT_DEADLINE_S = 3.0
 
 class Process(subprocess.Popen[bytes]):
     def __init__(self, command: Sequence[str], line: int, **options: Any) -> None:
-        """It inherits `line`. Ctrl-C is for the campaign, which then ends its workers."""
+        """It inherits `line`. Ctrl-C is for the parent, which then ends its children."""
         super().__init__(command, pass_fds=[line], process_group=0, **options)
 
     def end(self) -> None:
@@ -29,8 +29,8 @@ class Process(subprocess.Popen[bytes]):
             os.killpg(self.pid, signal.SIGKILL)
 
 
-def join_campaign(line: int) -> "Connection[Any, Any]":
-    """In the worker. Should the campaign be killed, even a run that hangs must end."""
+def join_parent(line: int) -> "Connection[Any, Any]":
+    """In the child. Should the parent be killed, even one that hangs must end."""
     threading.Thread(target=_leave_with, args=(os.getppid(),), daemon=True).start()
     return Connection(line)
 

@@ -1,7 +1,7 @@
-"""A worker's process on Windows. unix.py is its twin.
+"""A child process on Windows. unix.py is its twin.
 
 There are no process groups to kill, and a process is not told that its parent has died. So each
-worker goes into a job object, which ends all that it holds once the campaign lets go of it or dies.
+child goes into a job object, which ends all that it holds once the parent lets go of it or dies.
 """
 
 import ctypes
@@ -27,7 +27,7 @@ if sys.platform == "win32":
 
     class Process(subprocess.Popen[bytes]):
         def __init__(self, command: Sequence[str], line: int, **options: Any) -> None:
-            """It inherits `line`. Ctrl-C is for the campaign, which then ends its workers."""
+            """It inherits `line`. Ctrl-C is for the parent, which then ends its children."""
             os.set_handle_inheritable(line, True)
             super().__init__(
                 command,
@@ -54,9 +54,9 @@ if sys.platform == "win32":
             if job:
                 _kernel.CloseHandle(job)
 
-    def join_campaign(line: int) -> "PipeConnection[Any, Any]":
-        """In the worker."""
+    def join_parent(line: int) -> "PipeConnection[Any, Any]":
+        """In the child."""
         return PipeConnection(line)
 
     def expect_progress(within_s: float | None) -> None:
-        """No timer is needed, as the job ends even a worker that hangs in compiled code."""
+        """No timer is needed, as the job ends even a child that hangs in compiled code."""
