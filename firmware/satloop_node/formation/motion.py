@@ -21,9 +21,9 @@ NO_THRUST = bytes(INPUT_BYTES)
 _MAX_PREDICTION_STEPS = 128
 
 
-def reference_at(settings: "Settings", step: int) -> "Vector":
-    """Where the reference is, in the chief's frame: a free HCW motion by centre and amplitudes."""
-    radial, along, plane_cos, plane_sin, normal_cos, normal_sin = settings.reference
+def reference_at(settings: "Settings", step: int, motion: "Vector" = ()) -> tuple[float, ...]:
+    """Where our reference is, or another: a free HCW motion by centre and amplitudes."""
+    radial, along, plane_cos, plane_sin, normal_cos, normal_sin = motion or settings.reference
     # Whole turns drop out exactly, which they would not in float32.
     angle = step * settings.turn % TURN * (2 * math.pi / TURN)
     cos = math.cos(angle)

@@ -5,9 +5,12 @@ import math
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import satloop
+from satloop.formation.simulation import engine_of
 from satloop.postmortem.export import export
 
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
@@ -102,6 +105,78 @@ def test_now_has_the_time_the_sample_and_the_neighbours_in_range(law):
     heard = {name: logged(events, name)[-1:] for name in ("sat1", "sat2", "sat4")}
     offsets_m = {name: last[0].details["value"] for name, last in heard.items() if last}
     assert offsets_m == pytest.approx({"sat2": -70, "sat4": 70}, abs=0.01)
+
+
+WHERE = """
+class Law:
+    def __init__(self, task):
+        self.task = task
+
+    def plan(self, now):
+        self.task.log("n", self.task.mean_motion_radps)
+        for index, value in enumerate((now.time_s,) + now.reference):
+            self.task.log(str(index), value)
+        return self.task.mpc(now.state, now.horizon)
+"""
+# The spare is two hops from the sensor, and so has not heard it before it takes over.
+CIRCLING = """
+duration_s = 240
+orbit = { model = "hcw", semi_major_axis_km = 7000 }
+control = { rules = "mine_rules" }
+radio = { loss = 0, range_m = 1200 }
+sensor = { position_noise_m = 1 }
+satellite = [
+  {name = "a", controller = "cpu", reference_m = [30, -80, 12], reference_mps = [0.02, -0.05, 0.1]},
+  { name = "b", reference_m = [0, 1000, 0] },
+  { name = "c", reference_m = [0, 2000, 0] },
+]
+node = [
+  { name = "io", satellite = "a", roles = ["sensor", "actuator"] },
+  { name = "cpu", satellite = "b", roles = ["controller"] },
+  { name = "relay", satellite = "b", roles = [] },
+  { name = "spare", satellite = "c", roles = ["controller"] },
+]
+fault = [{ kind = "crash", node = "cpu", at_s = 60 }]
+"""
+
+
+def references(events, satellite):
+    """Rows of the time and the six values."""
+    columns = [logged(events, str(index), satellite) for index in range(7)]
+    return np.array([[event.details["value"] for event in each] for each in columns]).T
+
+
+@pytest.mark.timeout(400)
+@pytest.mark.parametrize(
+    "target", ["cpython", "micropython", pytest.param("stm32-qemu", marks=pytest.mark.board)]
+)
+def test_a_law_knows_its_reference_also_as_a_far_rescuer(tmp_path, target):
+    (tmp_path / "mine_rules.py").write_text(WHERE)
+    (tmp_path / "circling.toml").write_text(CIRCLING)
+    _, events = fly(tmp_path / "circling.toml", targets={"cpu": target, "spare": target})
+    n = math.sqrt(398600.4418 / 7000**3)
+    assert {event.node for event in logged(events, "n", "a")} == {"cpu", "spare"}
+    assert logged(events, "n", "a")[0].details["value"] == pytest.approx(n)
+    hill = np.eye(6, k=3)
+    hill[[3, 3, 4, 5], [0, 4, 3, 2]] = 3 * n * n, 2 * n, -2 * n, -n * n
+    for time_s, *found in references(events, "a"):
+        expected = expm(hill * time_s) @ [30, -80, 12, 0.02, -0.05, 0.1]
+        np.testing.assert_allclose(found[:3], expected[:3], atol=1e-3)
+        np.testing.assert_allclose(found[3:], expected[3:], atol=1e-6)
+
+
+def test_a_laws_reference_follows_a_manoeuvre(law):
+    move = {"satellite": "sat3", "at_s": 60, "within_s": 1500, "reference_m": [0, 40, 20]}
+    settings = {"duration_s": 1800, "satellite.sat3.offset_m": [0, 0, 0]}
+    with satloop.Simulation(law(WHERE, fault=[], manoeuvre=[move], **settings)) as simulation:
+        events, flown = [], {}
+        simulation.listen(events.append)
+        for time_s in range(6, 1800, 6):
+            simulation.run_until(time_s + 1)
+            flown[time_s] = engine_of(simulation).world.states[2, :3].copy()
+    rows = [row for row in references(events, "sat3") if row[0] in flown]
+    assert np.ptp([row[3] for row in rows]) > 15
+    assert max(np.linalg.norm(row[1:4] - flown[row[0]]) for row in rows) < 0.05
 
 
 def test_the_sample_is_unfiltered(law):

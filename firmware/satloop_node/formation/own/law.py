@@ -3,7 +3,8 @@
 import math
 import struct
 
-from satloop_node.formation.own.neighbours import Neighbours, View
+from satloop_node.formation.motion import reference_at
+from satloop_node.formation.own.neighbours import Neighbours, View, difference
 from satloop_node.formation.own.plans import CustomLaw
 from satloop_protocol import ProtocolError
 from satloop_protocol import messages as m
@@ -65,6 +66,7 @@ class OwnLaw(CustomLaw):
         self._neighbours = Neighbours(self._names, settings.period_ms / 1000)
         self._memories: dict[int, Message] = {}  # by satellite, the newest MEMORY
         self._samples: dict[int, Message] = {}  # and the newest STATE
+        self.offers: dict[int, Vector] = {}  # and the amplitudes of its newest OFFER
         self._task: Task | None = None  # of the solve in hand, with its law's `task`
         self._view: Any = None
         self._signals: list[tuple[str, float]] = []
@@ -72,11 +74,15 @@ class OwnLaw(CustomLaw):
 
     def hear(self, message: "Message") -> None:
         kind, satellite = message[0], message[1]
+        if satellite >= len(self._names):
+            return
         if kind == m.PLACE:
             self._neighbours.hear(message)
-        elif kind == m.MEMORY and message[3] is None and satellite < len(self._names):
+        elif kind == m.OFFER:
+            self.offers[satellite] = m.finite_floats(message[5], 6)
+        elif kind == m.MEMORY and message[3] is None:
             self._memories[satellite] = message
-        elif kind == m.STATE and satellite < len(self._names):
+        elif kind == m.STATE:
             newest = self._samples.get(satellite)
             if newest is None or message[2] > newest[2]:
                 self._samples[satellite] = message
@@ -103,6 +109,7 @@ class OwnLaw(CustomLaw):
             "time_s": step * period_s,
             "state": state,
             "horizon": horizon,
+            "reference": self.reference(satellite, step),
             "sample": floats(sample[3]) if sample else state,
             "sample_age_s": (step - sample[2]) * period_s if sample else 0.0,
             "neighbours": self._neighbours.of(satellite, step, state),
@@ -124,6 +131,21 @@ class OwnLaw(CustomLaw):
     def flags(self) -> int:
         return self._rung << m.RUNG_SHIFT
 
+    def reference(self, satellite: int, step: int) -> "Vector":
+        """The sensor's place less its error, carried on. A rescuer may only have the offer's."""
+        settings = self._settings
+        heard = self._neighbours.heard.get(satellite)
+        n, motion = settings.mean_motion, self.offers.get(satellite)
+        if heard and (step - heard[0] < 12 or not motion):  # periods
+            x, y, z, vx, vy, vz = difference(heard[2], heard[1])
+            step -= heard[0]
+            radial = 4 * x + 2 * vy / n
+            motion = radial, y - 2 * vx / n, x - radial, vx / n, z, vz / n
+        radial, _, a, b, c, d = motion = motion or settings.reference
+        # Its velocity is a motion of the same form.
+        rates = 0, -3 * n * radial / 2, n * b, -n * a, n * d, -n * c
+        return reference_at(settings, step, motion) + reference_at(settings, step, rates)
+
     def _make(self, satellite: int) -> "tuple[Any, View]":
         kept = self._memories.get(satellite) if self._task else None
         view = View(
@@ -131,6 +153,7 @@ class OwnLaw(CustomLaw):
                 "satellite": self._names[satellite],
                 "period_s": self._settings.period_ms / 1000,
                 "limit_mps2": self._max_acceleration,
+                "mean_motion_radps": self._settings.mean_motion,
                 "step": self._model.step,
                 "parameters": _Parameters(self._parameters),
                 "memory": [each for each in floats(kept[4]) if _is_finite(each)] if kept else [],

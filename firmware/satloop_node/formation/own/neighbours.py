@@ -12,6 +12,10 @@ if TYPE_CHECKING:
 _LATELY_PERIODS = 12
 
 
+def difference(one: "Vector", other: "Vector") -> "Vector":
+    return [one[i] - other[i] for i in range(6)]
+
+
 class View:
     """Values by name, as attributes or by key. A board's image shortens real attributes' names."""
 
@@ -31,27 +35,29 @@ class Neighbours:
     def __init__(self, names: list[str], period_s: float) -> None:
         self._names = names
         self._period_s = period_s
-        self._heard: dict[int, tuple[int, Vector, Vector]] = {}  # step, error, state
+        self.heard: dict[int, tuple[int, Vector, Vector]] = {}  # step, error, state
 
     def hear(self, message: "Message") -> None:
         _, satellite, step, error, state = message
-        if satellite < len(self._names) and step > self._heard.get(satellite, (-1,))[0]:
-            self._heard[satellite] = (step, finite_floats(error, 6), finite_floats(state, 6))
+        if step > self.heard.get(satellite, (-1,))[0]:
+            self.heard[satellite] = (step, finite_floats(error, 6), finite_floats(state, 6))
 
     def of(self, satellite: int, step: int, error: "Vector") -> "dict[str, View]":
         """Offsets are carried forward in straight lines to `step`, where our error is that."""
-        if satellite not in self._heard:
+        heard = self.heard
+        if satellite not in heard:
             return {}
-        then, was, state = self._heard[satellite]
-        reference = self._carried([state[i] - was[i] for i in range(6)], step - then)
+        then, was, state = heard[satellite]
+        reference = self._carried(difference(state, was), step - then)
         found = {}
-        for other in sorted(self._heard):
-            then, was, state = self._heard[other]
-            if other != satellite and step - then <= _LATELY_PERIODS:
-                state = self._carried(state, step - then)
-                offset = tuple(state[i] - reference[i] - error[i] for i in range(6))
+        for other in sorted(heard):
+            then, was, state = heard[other]
+            age = step - then
+            if other != satellite and age <= _LATELY_PERIODS:
+                state = self._carried(state, age)
+                offset = tuple(difference(difference(state, reference), error))
                 values = {"offset_m": offset[:3], "offset_mps": offset[3:], "state": was}
-                found[self._names[other]] = View(dict(values, age_s=(step - then) * self._period_s))
+                found[self._names[other]] = View(dict(values, age_s=age * self._period_s))
         return found
 
     def _carried(self, state: "Vector", periods: int) -> "Vector":

@@ -148,8 +148,7 @@ class Ledger:
 
     def loop_of(self, member: Member, message: Any) -> Loop | None:
         """The loop that a message is about; None if it names no satellite of ours."""
-        satellite = message.satellite if message.kind in m.NETWORK else member.satellite
-        return self.loop_at.get(satellite)
+        return self.loop_at.get(getattr(message, "satellite", member.satellite))
 
     def note(self, member: Member, loop: Loop, message: Any) -> None:
         match message.kind:
