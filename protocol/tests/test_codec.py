@@ -71,7 +71,13 @@ for line in sys.stdin:
     print(dumps(value).hex(), value[0])
 """
     printed = micropython("-c", script, stdin="\n".join(documents) + "\n").splitlines()
-    assert printed == [f"{text} {cbor2.loads(bytes.fromhex(text))[0]}" for text in documents]
+    for line, text in zip(printed, documents, strict=True):
+        value, (echo, first) = cbor2.loads(bytes.fromhex(text)), line.split()
+        if isinstance(value[-1], dict):  # whose keys MicroPython has in an order of its own
+            assert (cbor2.loads(bytes.fromhex(echo)), len(echo)) == (value, len(text))
+        else:
+            assert echo == text
+        assert first == str(value[0])
 
 
 @pytest.mark.parametrize("loads", [minicbor.loads, codec.loads])
