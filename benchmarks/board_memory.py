@@ -18,6 +18,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -25,7 +26,7 @@ import numpy as np
 import tomli_w
 from scipy.optimize import nnls
 
-from satloop import Simulation
+from satloop import Simulation, starter
 from satloop.boards.emulator import flashed_emulator, flashed_filesystem
 from satloop.boards.fat import Volume
 from satloop.errors import EquipmentError
@@ -33,6 +34,7 @@ from satloop.formation.design import board_fit as fit
 from satloop.formation.design.provisioning import Design
 from satloop.formation.spec.loading import load_formation, stored_formation
 from satloop.formation.spec.scenario import FormationScenario
+from satloop.formation.spec.user_modules import rules_file
 from satloop.formation.summary import line_counters
 from satloop.image.build import build_image
 
@@ -62,10 +64,15 @@ class Case:
         design = Design(self.scenario)
         return fit.heap_rows(self.scenario, design, index, self.tasks, bool(self.realtime))
 
+    def law_bytes(self) -> int:
+        once, each = fit.law_bytes(Design(self.scenario))
+        return once + each * self.tasks
+
     def table_kib(self, frozen: bool) -> int:
         """The smallest heap that a run accepts."""
         table = fit.row_bytes(frozen)
-        return math.ceil(sum(table[row] * count for row, count in self.rows().items()) / USABLE)
+        rows_bytes = sum(table[row] * count for row, count in self.rows().items())
+        return math.ceil((rows_bytes + self.law_bytes()) / USABLE)
 
 
 def light(
@@ -97,6 +104,14 @@ def light(
     return Case(label, load_formation(scenario, settings), "board", tasks, 6, realtime)
 
 
+def with_law_in_c() -> Case:
+    """That of `satloop init --c`."""
+    own = {"control.rules": "my_rules", "control.parameters": {"ki": 0}}
+    case = light("law in C", ["controller"], 1, more=own)
+    case.scenario._folder = Path(starter.__path__[0], "templates")
+    return case
+
+
 def light_cases() -> list[Case]:
     """Together they must tell every row of the table from the others."""
     ladder = {"control.law": "scheduled"}
@@ -120,6 +135,7 @@ def light_cases() -> list[Case]:
         light("nozzle", ["actuator"], more=ladder | {"thruster.slew_deg_s": 10}),
         light("thrift", EVERY_ROLE, 1, more=ladder | {"control.tolerance_m": 1}),
         light("real time", ["sensor"], realtime=30),
+        with_law_in_c(),
     ]
 
 
@@ -146,10 +162,11 @@ def failover_cases() -> list[Case]:
 @contextlib.contextmanager
 def flight(case: Case, frozen: bool, heap_kib: int) -> Iterator[Simulation]:
     """With no refusal by the table or a profile."""
+    include = [*filter(None, [rules_file(case.scenario)])]
     with (
         mock.patch.object(fit, "row_bytes", lambda frozen: defaultdict(int)),
         mock.patch.object(fit, "profile_for", lambda machine: None),
-        flashed_emulator(frozen=frozen, heap_kib=heap_kib) as board,
+        flashed_emulator(include=include, frozen=frozen, heap_kib=heap_kib) as board,
         Simulation(case.scenario, targets={case.node: board.port}, realtime=case.realtime) as run,
     ):
         yield run
@@ -183,8 +200,9 @@ def measure_table(frozen: bool) -> dict[str, int]:
     counts = np.array([list(case.rows().values()) for case in cases], float)
     if np.linalg.matrix_rank(counts) < counts.shape[1]:
         raise SystemExit("the light cases cannot tell the parts apart; add one for the new part")
-    sizes = nnls(counts, [bytes_in_use(case, frozen) for case in cases])[0]
-    held_kib = np.floor(counts @ sizes / USABLE).astype(int).tolist()
+    laws = np.array([case.law_bytes() for case in cases])
+    sizes = nnls(counts, [bytes_in_use(case, frozen) for case in cases] - laws)[0]
+    held_kib = np.floor((counts @ sizes + laws) / USABLE).astype(int).tolist()
     room_kib = next(
         more
         for more in itertools.count(1)

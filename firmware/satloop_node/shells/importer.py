@@ -100,6 +100,9 @@ class Importer:
 
     def _find(self, name: str) -> machinery.ModuleSpec | None:
         """By a new finder, as the one that Python keeps would miss a file that is a moment old."""
+        if self._module.stands_for and name == self._module.name:  # which is on no disk
+            loader = _Source(self._prefix + name, str(self._module.path))
+            return machinery.ModuleSpec(loader.name, loader)
         finder = machinery.FileFinder(
             str(self._module.folder.joinpath(*name.split(".")[:-1])),
             (_Source, [".py"]),

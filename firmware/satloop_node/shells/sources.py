@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from satloop_node.c_law.sources import LawError, find_law, read_law
+
 _DIGEST_MASK = (1 << 30) - 1  # a larger integer would be an object in a board's heap
 _NEVER_THE_USERS = ("satloop", "satloop_node", "satloop_protocol", "__future__", "builtins", "sys")
 _NEVER_TRUE = ("TYPE_CHECKING", "typing.TYPE_CHECKING", "__name__ == '__main__'")
@@ -27,6 +29,7 @@ class Module:
     name: str
     folder: Path  # where it was found
     files: Mapping[str, str]  # by their paths from there, with forward slashes; its own is first
+    stands_for: "Module | None" = None  # the law in C that this one was made to fly
 
     @property
     def own_file(self) -> str:
@@ -34,7 +37,12 @@ class Module:
 
     @property
     def path(self) -> Path:
-        return self.folder / self.own_file
+        """Its own file, or the folder of a law in C."""
+        return self.folder / (self.own_file.partition("/")[0] if self.is_c else self.own_file)
+
+    @property
+    def is_c(self) -> bool:
+        return self.own_file.endswith(".c")
 
     @property
     def python_files(self) -> dict[str, str]:
@@ -44,9 +52,15 @@ class Module:
     @property
     def digest(self) -> int:
         """What tells a stale copy from this one. Of a single file, it is that file's."""
+        if self.stands_for:
+            return self.stands_for.digest
         own, *others = self.files
         more = "".join(f"\0{path}\0{self.files[path]}" for path in sorted(others))
         return digest_of(self.files[own] + more)
+
+    def flown_by(self, source: str) -> "Module":
+        """What a node imports in the place of this law in C."""
+        return Module(self.name, self.folder, {f"{self.name}.py": source}, self)
 
 
 def digest_of(text: str) -> int:
@@ -69,9 +83,17 @@ def read_source(file: Path) -> str:
 
 
 def file_of(name: str, folder: Path) -> Path | None:
-    """That `import name` would run there: a package's comes before a plain module."""
+    """That `import name` would run there: a package's comes before a plain module.
+
+    Rules may be a law in C instead, for which this can raise LawError.
+    """
     files = (folder / name / _PACKAGE_FILE, folder / f"{name}.py")
-    return next((file.absolute() for file in files if file.is_file()), None)
+    python = next((file.absolute() for file in files if file.is_file()), None)
+    law = find_law(folder.absolute(), name) if name.endswith("_rules") else None
+    # Other C of that name may be what the Python wraps.
+    if python and law and any("satloop_plan" in text for text in read_law(law).values()):
+        raise LawError(f"{python} and {law} are both a law of that name; rename one")
+    return python or law
 
 
 def name_of(path: str) -> str:
@@ -83,7 +105,10 @@ def gather(file: Path, read: Callable[[Path], str] = read_source) -> Module:
     """The module in that file, as it is on disk now. Raises SyntaxError, with the file at fault.
 
     Imports are found in the text, so those inside functions count before they have run.
+    Anything but a Python file is a law in C, which raises LawError.
     """
+    if file.suffix != ".py":
+        return Module(file.stem, file.parent, read_law(file))
     folder = file.parents[file.name == _PACKAGE_FILE]
     paths, files = [file.relative_to(folder).as_posix()], {}
     for path in paths:

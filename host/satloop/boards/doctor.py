@@ -5,7 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -16,6 +16,7 @@ from satloop.boards.discovery import connected_ports
 from satloop.boards.drives import mounted_drive
 from satloop.deadlines import run_program
 from satloop.errors import SatloopError
+from satloop.image import c_laws
 from satloop.image.compiler import compiler_version
 from satloop.image.folders import board_files
 from satloop.image.profiles import load_profiles
@@ -41,6 +42,8 @@ def examine() -> list[Finding]:
         _compiler(),
         _profiles(),
         *_other_targets(),
+        _c_compiler("C compiler", c_laws.native_compiler_version),
+        _c_compiler("C compiler for boards", c_laws.arm_compiler_version),
         *([check_modem_manager()] if sys.platform == "linux" else []),
         *map(check_port, ports),
         *([] if ports else [Finding("boards", "note", "none found. Is the cable one for data?")]),
@@ -66,6 +69,13 @@ def _compiler() -> Finding:
         return Finding("mpy-cross", "ok", compiler_version())
     except SatloopError as error:
         return Finding("mpy-cross", "fault", str(error))
+
+
+def _c_compiler(subject: str, version: Callable[[], str]) -> Finding:
+    try:
+        return Finding(subject, "ok", version())
+    except SatloopError as error:
+        return Finding(subject, "note", str(error))
 
 
 def _profiles() -> Finding:

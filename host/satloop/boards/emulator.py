@@ -12,6 +12,7 @@ from satloop.boards.flashing import flash
 from satloop.boards.qemu import Emulator
 from satloop.files.modules import read_module
 from satloop.image.build import build_image, firmware_sources
+from satloop.image.c_laws import for_a_board
 from satloop.image.folders import board_files, making, prune, scratch_folder
 
 __all__ = ["Emulator", "flashed_emulator"]
@@ -65,5 +66,5 @@ def _recipe_hash(include: Sequence[Path]) -> str:
     for name, file in [*firmware_sources(), *tools, ("", board_files() / "image.toml")]:
         digest.update(f"{name} {file.name}\0".encode() + file.read_bytes())
     for file in include:
-        digest.update(ascii(read_module(file).files).encode())
+        digest.update(ascii(for_a_board(read_module(file)).files).encode())
     return digest.hexdigest()[:16]

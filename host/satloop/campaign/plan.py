@@ -26,9 +26,9 @@ from satloop.formation.spec import released
 from satloop.formation.spec.draws import Dispersed, Draws
 from satloop.formation.spec.loading import load_formation
 from satloop.formation.spec.scenario import FormationScenario
-from satloop.formation.spec.user_modules import modules_of
+from satloop.formation.spec.user_modules import modules_of, rules_by_node
 from satloop.rigs.rig import Rig
-from satloop.rigs.targets import BUILT_IN_TARGETS, check_target
+from satloop.rigs.targets import BUILT_IN_TARGETS, built_for, check_target
 from satloop_node import __version__
 
 Sweep = Mapping[str, Sequence[Any]] | Iterable[str]
@@ -191,7 +191,9 @@ class Plan(BaseModel):
         for point in range(len(self.points)):
             scenario = self.calm_scenario(point, {})
             self.rig.check_names(scenario.node_names)
-            provisioning.Design(scenario)
+            rules = provisioning.Design(scenario).rules
+            for name, module in rules_by_node(scenario, rules).items():
+                built_for(self.rig.place(name).target, module)
 
     def _kept(self, index: int) -> list[str]:
         """The keys that chaos leaves as they are: those that are set, swept or dispersed."""

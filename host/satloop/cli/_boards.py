@@ -11,7 +11,8 @@ from satloop.errors import InputError
 Include = Annotated[
     list[Path] | None,
     typer.Option(
-        metavar="FILE.py", help="A module of yours to add, with the files that it imports."
+        metavar="FILE",
+        help="A module of yours to add, with the files that it imports, or a law in C.",
     ),
 ]
 WatchdogMs = Annotated[

@@ -12,13 +12,14 @@ def command(
     folder: Annotated[
         Path, typer.Argument(metavar="[DIR]", help="Else the working folder.", show_default=False)
     ] = Path(),
+    in_c: Annotated[bool, typer.Option("--c", help="Fly a control law in C.")] = False,
 ) -> None:
     """Write a scenario, a rig, a HIL test and a CI workflow to start from."""
     from satloop.starter.project import WORKFLOW, write_project
     from satloop.starter.source import install_source
 
     source = install_source()
-    for path in write_project(folder, source):
+    for path in write_project(folder, source, in_c):
         print(f"wrote {path}")
     steps = [f"cd {shlex.quote(str(folder))}"] if folder != Path() else []
     steps.append("satloop run scenario.toml")

@@ -1,12 +1,15 @@
 """A user's module on disk: read with all its files, and kept in the folder of a run."""
 
+import contextlib
 import io
+import re
 import tokenize
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from satloop.errors import InputError
 from satloop.files.text import read_bytes, write_atomically
+from satloop_node.c_law.sources import LawError, units
 from satloop_node.shells.sources import Module, decode, file_of, gather
 
 __all__ = [
@@ -31,7 +34,9 @@ _MAX_BYTES = 2**24  # of one file
 def find_module(name: str, folders: Iterable[Path]) -> Module | None:
     """From the first of the folders that has it."""
     for folder in folders:
-        if file := file_of(name, folder):
+        with _explained():
+            file = file_of(name, folder)
+        if file:
             return read_module(file)
     return None
 
@@ -39,12 +44,27 @@ def find_module(name: str, folders: Iterable[Path]) -> Module | None:
 def read_module(file: Path) -> Module:
     """A Python file as it is on disk now, with those beside it that it imports, or that they do.
 
-    A package may be named by its folder.
+    A package may be named by its folder. Any other file or folder is a law in C.
     """
     if (file / "__init__.py").is_file():
         file /= "__init__.py"
+    with _explained():
+        module = gather(file.absolute(), _read_source)
+    for path in module.files if module.is_c else ():
+        if not re.fullmatch(STORED_KEY, path) or path_of(path) != path:
+            raise InputError(
+                f"{module.folder / path}: a run cannot keep a file of this name; give it one of "
+                "letters, digits and _, with an ending such as .h"
+            )
+    return module
+
+
+@contextlib.contextmanager
+def _explained() -> Iterator[None]:
     try:
-        return gather(file.absolute(), _read_source)
+        yield
+    except LawError as error:
+        raise InputError(str(error)) from None
     except SyntaxError as error:
         cause = f"line {error.lineno}: {type(error).__name__}: {error.msg}"
         raise InputError(f"{error.filename}: {cause}; mend it") from None
@@ -76,7 +96,7 @@ def stored(modules: Iterable[Module]) -> dict[str, str]:
 def module_among(files: Stored, name: str, folder: Path) -> Module | None:
     """With all of those files for its neighbours, as they are not on disk."""
     texts = {path_of(key): text for key, text in files.items()}
-    for own in (f"{name}/__init__.py", f"{name}.py"):
+    for own in (f"{name}/__init__.py", f"{name}.py", *units(name, texts)):
         if own in texts:
             return Module(name, folder, {own: texts[own]} | texts)
     return None

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from satloop.errors import InputError
 from satloop.files.modules import Module, read_module
+from satloop.image.c_laws import for_a_board
 from satloop.image.compiler import compile_module
 from satloop_node.shells.sources import digest_of, name_of
 
@@ -28,9 +29,12 @@ def included(files: Iterable[Path], taken: Collection[str]) -> list[Module]:
     """The modules in those files, for one board. It imports others by the names in `taken`."""
     modules: list[Module] = []
     for file in files:
-        if not (file.suffix == ".py" or file.is_dir()) or not file.stem.isidentifier():
-            raise InputError(f"{file}: a module is a file such as my_module.py; rename it")
-        modules.append(read_module(file))
+        is_module = file.name.endswith((".py", "_rules.c")) or file.is_dir()
+        if not is_module or not file.stem.isidentifier():
+            raise InputError(
+                f"{file}: a module is a file such as my_module.py or my_rules.c; rename it"
+            )
+        modules.append(for_a_board(read_module(file)))
     places: dict[str, Path] = {}
     for module in modules:
         check_module(module, taken)

@@ -56,12 +56,15 @@ def set_up(link: Link, packet: bytes) -> bytes:
     except ProtocolError as error:
         refusals = [f"its reply is malformed: {error}"]
     if refusals:
-        cause = exception_in(link.readable(refusals[0]), link.own_files) or refusals[0]
+        words = link.readable(refusals[0])
+        cause = exception_in(words, link.own_files) or words
         mend = "flash this version's image"
         if cause.startswith("MemoryError"):
             mend = MORE_HEAP
         elif cause.endswith("is stale"):
             mend = "flash the board again with --include, or copy the module to the Pi"
+        elif "law in C cannot be built" in cause:
+            mend = "mend that on the node"
         elif re.search(r"no module named '(satloop_|_\.)", cause):
             mend = f"add that part with `satloop flash {link.target} --for SCENARIO`"
         elif any(f"{file}, line" in cause for file in ("_rules.py", *link.own_files)):

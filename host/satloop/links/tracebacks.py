@@ -9,6 +9,7 @@ from typing import NamedTuple
 # With its line, or as image/names.py writes a frame that has none, at times with a note.
 _FRAME = re.compile(r'\s+File "(.+)", (line \d+|in [^(]+?(?= \(|$))(?: \((.+)\)$)?')
 _NOT_THEIRS = re.compile(r"(^|/)(satloop_node|satloop_protocol|site-packages|lib/python3\.\d+)/")
+_IN_C = re.compile(r"(?:[\w.]+\.)?(CLawError: .*)")
 
 CRASHED = "crashed: "
 _UNDER_WAY = ("KeyboardInterrupt", "Still running")  # these end a stack that shows no bug
@@ -50,6 +51,8 @@ class Tracebacks:
             self.busy_at = f"{file}, {where}" if stopped and theirs else None
             note = "" if where.startswith("line") else f"; {self._note}"
             self.latest = None if stopped else f"{line.strip()} ({file}, {where}{note})"
+            if in_c := _IN_C.match(line):  # it has its own place, and these frames are ours
+                self.latest = in_c[1].strip()
 
     def _own_file(self, path: PureWindowsPath) -> str | None:
         """The firmware and a library may have files of the same names."""

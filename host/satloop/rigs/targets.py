@@ -18,6 +18,7 @@ from satloop.deadlines import run_program
 from satloop.errors import EquipmentError, InputError
 from satloop.files.modules import Module
 from satloop.files.sections import suggest
+from satloop.image import c_laws
 from satloop.image.folders import making, scratch_folder
 from satloop.image.modules import check_names, stamped_files
 from satloop.image.names import readable
@@ -89,22 +90,39 @@ def check_target(target: str) -> None:
         )
 
 
-def _line(place: RigNode, rules: Module | None, count_instructions: bool, annex: Annex) -> Line:
+def built_for(target: str, rules: Module) -> Module:
+    """A law in C is compiled now, if we start that target. Its errors then come before the run."""
+    if target in EMULATED_TARGETS:
+        return c_laws.for_a_board(rules)
+    return c_laws.for_this_computer(rules) if target in BUILT_IN_TARGETS else rules
+
+
+def _line(place: RigNode, source: Module | None, count_instructions: bool, annex: Annex) -> Line:
     target = place.target
     check_target(target)
+    rules = source and built_for(target, source)
     if target == "cpython":
-        return ApartLine(annex, rules) if rules and flies_apart(rules) else InProcessLine(rules)
+        if rules and not rules.stands_for and flies_apart(rules):  # C has processes of its own
+            return ApartLine(annex, rules)
+        return InProcessLine(rules)
     if target == "cpython-serial":
         command = [sys.executable, "-P", "-m", "satloop_node.shells.pi", "--serial", "-"]
         return ChildLine(command + (["--rules", str(rules.folder)] if rules else []), {})
     if target == "micropython":
-        start = "from satloop_node.shells.unix import main; main()"
+        # The working folder goes last, or a folder of C there would pass for the rules.
+        start = "import sys; sys.path.append(sys.path.pop(0)); "
+        start += "from satloop_node.shells.unix import main; main()"
         environment = micropython_environment([_plain_copy(rules)] if rules else [])
         return ChildLine([find_micropython(), "-c", start], environment)
     if target in EMULATED_TARGETS:
-        include = [rules.path] if rules else []
+        include = [source.path] if source else []
         return EmulatorLine(count_instructions, include, target.endswith("frozen"))
     return PortLine(place.port, place.baud)
+
+
+def _readable(rules: Module | None, text: str, before: str, names: int) -> str:
+    text = readable(text, before, names)
+    return c_laws.in_terms_of(rules, text) if rules and rules.is_c else text
 
 
 def open_links(
@@ -117,7 +135,8 @@ def open_links(
     for place in places:
         own = (rules or {}).get(place.name)
         line = _line(place, own, count_instructions, annex)
-        links.append(Link(place.name, place.target, line, readable, own.files if own else ()))
+        words = functools.partial(_readable, own)
+        links.append(Link(place.name, place.target, line, words, own.files if own else ()))
     _check_ports_differ(places)
     with contextlib.ExitStack() as release:
         for link, place in zip(links, places, strict=True):

@@ -2,23 +2,24 @@
 
 import contextlib
 import os
+import re
 from pathlib import Path
 
 from satloop import interrupts
 from satloop.errors import InputError
 from satloop.links.ptys import why_no_pty
 from satloop.starter.schema import schema_text
+from satloop_node.c_law.sources import HEADER
 
 WORKFLOW = ".github/workflows/hil.yml"
 
 _TEMPLATES = Path(__file__).with_name("templates")
 
 
-def write_project(folder: Path, source: str) -> list[Path]:
+def write_project(folder: Path, source: str, in_c: bool = False) -> list[Path]:
     """Write every file, or none if one is in the way. `source` is where CI gets satloop."""
     texts = {
-        "scenario.toml": _template("scenario.toml"),
-        "my_rules.py": _template("my_rules.py.in"),
+        **(_with_law_in_c() if in_c else _with_law_in_python()),
         "rig.toml": _rig(),
         "test_formation.py": _template("test_formation.py.in"),
         WORKFLOW: _template("hil.yml").replace("@SOURCE@", source),
@@ -46,6 +47,20 @@ def write_project(folder: Path, source: str) -> list[Path]:
             f"{error.filename or folder}: cannot be written: {error.strerror}; name another folder"
         ) from None
     return list(files)
+
+
+def _with_law_in_python() -> dict[str, str]:
+    return {"scenario.toml": _template("scenario.toml"), "my_rules.py": _template("my_rules.py.in")}
+
+
+def _with_law_in_c() -> dict[str, str]:
+    """The law is switched on. The header is there for an editor: a run compiles with its own."""
+    scenario = re.sub(r"(?m)^# ((rules|parameters) = .*?)#", r"\1  #", _template("scenario.toml"))
+    return {
+        "scenario.toml": scenario.replace("my_rules.py", "my_rules.c"),
+        "my_rules.c": _template("my_rules.c"),
+        HEADER.name: HEADER.read_text(encoding="utf-8"),
+    }
 
 
 def _rig() -> str:

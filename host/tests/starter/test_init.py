@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 from importlib import metadata
 
@@ -15,6 +16,16 @@ from satloop.starter.source import install_source
 def test_the_project_passes_as_it_is(imported, cli, pytester):
     cli("init")
     assert satloop.run("scenario.toml", rig="rig.toml").passed
+    pytester.runpytest().assert_outcomes(passed=2)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+def test_a_project_in_c_flies_its_law_and_passes_as_it_is(imported, cli, pytester):
+    cli("init", "--c")
+    events = []
+    assert satloop.run("scenario.toml", rig="rig.toml", listener=events.append).passed
+    assert {event.details["name"] for event in events if event.kind == "signal"} == {"integral"}
+    assert not (pytester.path / "my_rules.py").exists()
     pytester.runpytest().assert_outcomes(passed=2)
 
 

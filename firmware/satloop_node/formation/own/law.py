@@ -52,7 +52,7 @@ class OwnLaw(CustomLaw):
         model: "Model",
         settings: "Settings",
         relay: "Relay",
-        mpc: "Ladder",
+        mpc: "Ladder | None",
         packed: bytes,
     ) -> None:
         super().__init__(law, model, settings)
@@ -181,7 +181,7 @@ class OwnLaw(CustomLaw):
         self._signals.append((name, value))
 
     def _solve(self, state: "Vector", horizon: int) -> "list[Vector]":
-        mpc = self._mpc
+        mpc: Any = self._mpc
         mpc.start(state, horizon, self._task)
         while not mpc.advance():
             pass

@@ -19,6 +19,7 @@ from satloop.formation.design.provisioning import Design
 from satloop.formation.spec.loading import load_formation
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.formation.spec.user_modules import rules_file
+from satloop.image import c_laws
 from satloop.image.folders import board_files
 from satloop.image.frozen import is_frozen
 from satloop.image.parts import all_parts, held_parts
@@ -102,6 +103,7 @@ def heap_rows(
     roles, control = scenario.node[node].roles, scenario.control
     actuator, controller = "actuator" in roles, "controller" in roles
     parts = parts_for(scenario, design, node)
+    solves = controller and design.needs_solver
     return {
         "node": 1,
         "sensor": "sensor" in roles,
@@ -109,12 +111,21 @@ def heap_rows(
         "controller": controller,
         "estimator": actuator or controller,
         "task": tasks,
-        "horizon_step": controller * control.max_horizon,
+        "horizon_step": solves * control.max_horizon,
         "reserve_step": (actuator + tasks) * control.reserve,
-        "rung": controller * len(design.ladder),
+        "rung": solves * len(design.ladder),
+        "c_law": controller and not solves,
         **{name: name in parts for name in _LARGE_PARTS},
         "real_time": realtime,
     }
+
+
+def law_bytes(design: Design) -> tuple[int, int]:
+    """What a controller's law in C takes itself, beyond the table: once, and for each task."""
+    if design.rules and design.rules.is_c:
+        with contextlib.suppress(EquipmentError):  # the board was flashed from another computer
+            return c_laws.board_bytes(design.rules)
+    return 0, 0
 
 
 class Fit:
@@ -137,13 +148,16 @@ class Fit:
         self._boot_messages = functools.partial(design.messages, node, {})
         self._heap_bytes = greeting.heap_bytes
         self._frozen = is_frozen(greeting.firmware)
+        holds_law = "rules" in self._parts and "STM32" in greeting.machine.upper()
+        self._law_bytes = law_bytes(design) if holds_law else (0, 0)
         # A profile tells what fits beside stock firmware, whose code is in the heap.
         self._profile = None if self._frozen else profile_for(greeting.machine)
 
     def need_bytes(self, tasks: int) -> int:
         """With less heap than this, the node cannot fly."""
-        table = row_bytes(self._frozen)
-        return sum(table[row] * count for row, count in self._rows(tasks).items())
+        table, (once, each) = row_bytes(self._frozen), self._law_bytes
+        rows = self._rows(tasks).items()
+        return once + each * tasks + sum(table[row] * count for row, count in rows)
 
     def misfit(self, tasks: int, target: str) -> str | None:
         """Why the board cannot be the node with that many control tasks, if so."""

@@ -51,6 +51,7 @@ class Design:
         self.ladder = build_ladder(scenario, max(self.lowest_rungs))
         self.rules = rules = rules_of(scenario)
         self.has_law_class = bool(rules and "Law" in names_in(rules))
+        self.needs_solver = not (rules and rules.is_c)  # which has no `task.mpc`
         self._scenario, self._thrusters = scenario, scenario.thrusters
         self._dodgers = [each for each in scenario.controlled if heard_neighbours(scenario, each)]
         self.heralds = self.has_law_class or bool(self._dodgers)  # sensors say where they are
@@ -92,8 +93,9 @@ class Design:
         given = settings(scenario, node) | more
         parts: dict[str, Sequence[bytes]] = {}
         if "controller" in roles:
-            messages.append([m.TABLES, scenario.control.max_horizon, self.ladder[0]])
-            parts["rungs"] = self.ladder[1:]
+            if self.needs_solver:
+                messages.append([m.TABLES, scenario.control.max_horizon, self.ladder[0]])
+                parts["rungs"] = self.ladder[1:]
             given |= self._ladder_settings() | {"guarded": self.law.guarded}
             if self.rules:
                 given["digest"] = self.rules.digest

@@ -16,6 +16,8 @@ Sources = Stored | None  # they stand for files that may be out of reach
 
 def names_in(rules: Module) -> frozenset[str]:
     """That it defines or imports."""
+    if rules.is_c:
+        return frozenset({"Law"})
     path = rules.own_file
     try:
         names: set[str] = set()
@@ -79,7 +81,8 @@ def modules_of(scenario: FormationScenario) -> list[Module]:
 def _find(scenario: FormationScenario, key: str, name: str) -> Module:
     if module := find_module(name, (folder_of(scenario), Path())):
         return module
+    in_c = f". A law in C is {name}.c, or a folder {name} of .c files" * name.endswith("_rules")
     raise InputError(
         f"{scenario.name}: {key}: there is no {name}.py; "
-        "put it beside the scenario file, or in the working folder"
+        f"put it beside the scenario file, or in the working folder{in_c}"
     )
