@@ -62,6 +62,7 @@ def _run(ring_bytes: int, watchdog_ms: int, shelf: int) -> None:
             except Exception as error:
                 # The new node's greeting tells the host at once, with this as its last words.
                 sys.print_exception(error)  # type: ignore[attr-defined, unused-ignore]
+            heap.forget_imports()  # or the new node would lie scattered among the old one's remains
             time.sleep_ms(100)
     except KeyboardInterrupt as error:
         # It shows a host where a law is stuck.
