@@ -88,7 +88,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         law = Path(folder, "osqp_rules")
         osqp_mpc.generate(scenario, law, moves)
-        print("OSQP takes {:,} bytes of heap, and {:,} a task".format(*board_bytes(read_module(law))))
+        print(
+            "OSQP takes {:,} bytes of heap, and {:,} a task".format(*board_bytes(read_module(law)))
+        )
         states = flown_states(scenario)
         theirs = osqp_counts(law, states)
     solved = satloop.solve("failover", states, target="stm32-qemu")

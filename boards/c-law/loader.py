@@ -1,5 +1,5 @@
 """Runs a law in C from a board's heap. The law's module is adapter.py, this text, and its code."""
-# ruff: noqa: F821, ANN001, ANN202
+# ruff: noqa: F821, ANN001, ANN202, UP031
 # mypy: ignore-errors
 
 import uctypes

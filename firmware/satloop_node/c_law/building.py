@@ -73,7 +73,9 @@ class Bench(NamedTuple):
                 f"{theirs}{name}: this law in C does not define satloop_plan; "
                 "write it as satloop_law.h declares it, and not as static"
             )
-        complaint = complaint.replace(f"{self.folder / 'source'}/", "").replace(_UNUSED_MAIN, "main")
+        complaint = complaint.replace(f"{self.folder / 'source'}/", "").replace(
+            _UNUSED_MAIN, "main"
+        )
         complaint = complaint.replace(f"../{_TWIN}/", "./")
         complaint = re.sub(r"(?m)(^|from |: )(\./)+", lambda found: found[1] + theirs, complaint)
         lines = [line for line in complaint.splitlines() if not line.startswith("collect2:")]
@@ -83,7 +85,9 @@ class Bench(NamedTuple):
         return LawError(f"{Path(tool).name} cannot build the law {name}:\n{shown}")
 
 
-def run_tool(command: Sequence[str], folder: Path | None = None) -> subprocess.CompletedProcess[str]:
+def run_tool(
+    command: Sequence[str], folder: Path | None = None
+) -> subprocess.CompletedProcess[str]:
     try:
         return subprocess.run(
             command,

@@ -118,7 +118,9 @@ def _board_build(law: Module) -> Path:
 
 def _make(bench: Bench) -> None:
     compiler = [_arm_compiler(), *_CHIP]
-    bench.compile([*compiler, "-Os"], sorted(_glue().glob("*.c")), "-nostdlib", "-r", "-o", "../law.o")
+    bench.compile(
+        [*compiler, "-Os"], sorted(_glue().glob("*.c")), "-nostdlib", "-r", "-o", "../law.o"
+    )
     for origin, block in ((_OTHER_ORIGIN, _MOVED), (0, BLOCK)):
         done = bench.attempt(_link(origin, "../law.o"))
         if done.returncode:
@@ -135,7 +137,16 @@ def _make(bench: Bench) -> None:
 def _link(origin: int, *inputs: str) -> list[str]:
     script = ("-T", str(_glue() / "law.ld"), f"-Wl,--defsym=satloop_origin={origin},--gc-sections")
     libraries = ("-Wl,--start-group", "-lm", "-lc", "-lgcc", "-Wl,--end-group")
-    return [_arm_compiler(), *_CHIP, "-nostdlib", *script, *inputs, *libraries, "-o", f"../{PROGRAM}"]
+    return [
+        _arm_compiler(),
+        *_CHIP,
+        "-nostdlib",
+        *script,
+        *inputs,
+        *libraries,
+        "-o",
+        f"../{PROGRAM}",
+    ]
 
 
 def _why_unlinked(bench: Bench, complaint: str) -> LawError:
@@ -151,8 +162,9 @@ def _why_unlinked(bench: Bench, complaint: str) -> LawError:
         for name, place in called.items()
         if missing & set(_UNDEFINED.findall(bench.attempt([*alone, f"-Wl,-u,{name}"]).stderr))
     ]
+    calls = ", ".join(refused or sorted(missing))
     return LawError(
-        f"{bench.law.name} calls {', '.join(refused or sorted(missing))}, which needs an operating system or a heap "
+        f"{bench.law.name} calls {calls}, which needs an operating system or a heap "
         "of C's own, and a board has neither; use static arrays"
     )
 

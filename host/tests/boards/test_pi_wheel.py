@@ -36,12 +36,18 @@ def test_the_wheel_runs_a_node_in_a_clean_environment(tmp_path, satloop):
     unit = configparser.ConfigParser(strict=False, interpolation=None)
     unit.read_string((venv / "share/satloop-node/satloop-node.service").read_text())
     program = unit["Service"]["ExecStart"].split()[0].replace("/opt/satloop-node", str(venv))
-    with subprocess.Popen([program, "--listen", "0"], stdout=subprocess.PIPE, text=True) as node:
+    assert satloop("init", "--c", tmp_path / "law").returncode == 0
+    command = [program, "--listen", "0", "--rules", tmp_path / "law"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as node:
         try:
             url = "socket://" + node.stdout.readline().split()[-1]
             assert greet(url).implementation == "cpython"
             # A second host, after the first has gone.
             done = satloop("run", "failover", "--target", f"node2={url}", "--out", tmp_path / "run")
+            assert done.returncode == 0, done.stdout + done.stderr
+            # The wheel has all that it takes to compile a law in C.
+            options = ["--target", f"follower-obc={url}", "--out", tmp_path / "c"]
+            done = satloop("run", tmp_path / "law" / "scenario.toml", *options)
             assert done.returncode == 0, done.stdout + done.stderr
         finally:
             node.kill()

@@ -16,7 +16,9 @@ from satloop.image import c_laws
     "command",
     [
         ["run", "scenario.toml"],
-        pytest.param(["campaign", "scenario.toml", "--runs", "2", "--out", "runs"], marks=pytest.mark.slow),
+        pytest.param(
+            ["campaign", "scenario.toml", "--runs", "2", "--out", "runs"], marks=pytest.mark.slow
+        ),
         pytest.param(["run", "scenario.toml", "--target", "stm32-qemu"], marks=pytest.mark.board),
     ],
     ids=" ".join,
@@ -34,7 +36,10 @@ def test_a_compilers_error_has_its_file_and_line_and_exit_status_2(law, request,
     ("files", "cause"),
     [
         ({"my_rules.c": "int plan;"}, "does not define satloop_plan"),
-        ({"my_rules/a.c": '#include "b.h"', "my_rules/b.h": "\n\n+"}, r"my_rules/b\.h:3:\d+: error"),
+        (
+            {"my_rules/a.c": '#include "b.h"', "my_rules/b.h": "\n\n+"},
+            r"my_rules/b\.h:3:\d+: error",
+        ),
         ({"my_rules.c": "int f(); int satloop_plan() { return f(); }"}, r"my_rules\.c:1.*`f'"),
         ({"my_rules.c": "", "my_rules/a.c": ""}, "both a law of that name"),
         ({"my_rules.c": "satloop_plan", "my_rules.py": ""}, "both a law of that name"),

@@ -83,7 +83,9 @@ def test_a_board_outlives_each_bug_and_is_named_when_its_law_is_stale(law, fly):
     with flashed_emulator(include=[Path("my_rules.c")]) as board:
         for bug in range(len(BUGS)):
             check_failure(law, fly, bug, board.port)
-        assert fly(law(BUGGY, ABOVE, **{"control.parameters": {"bug": -1}}), targets=board.port).result.passed
+        assert fly(
+            law(BUGGY, ABOVE, **{"control.parameters": {"bug": -1}}), targets=board.port
+        ).result.passed
         with pytest.raises(satloop.EquipmentError, match=r"cpu .*my_rules.c is stale; flash"):
             satloop.run(law("return 0;"), targets=board.port)
 
@@ -105,7 +107,9 @@ def test_a_pi_builds_its_own_copy_and_is_named_when_that_is_stale(law, fly, tmp_
             with pytest.raises(satloop.EquipmentError, match=r"cpu .*my_rules.c is stale; .* Pi"):
                 satloop.run(scenario, targets=url)
             copy.write_text("\nint x = ;")
-            with pytest.raises(satloop.EquipmentError, match=r"(?s)cpu .*pi/my_rules.c:2:\d+: error"):
+            with pytest.raises(
+                satloop.EquipmentError, match=r"(?s)cpu .*pi/my_rules.c:2:\d+: error"
+            ):
                 satloop.run(scenario, targets=url)
             copy.write_text(Path("my_rules.c").read_text())
             assert fly(scenario, targets=url).logged("edition")[0] == 2

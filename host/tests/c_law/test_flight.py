@@ -214,7 +214,9 @@ def test_ordinary_c_works_and_each_satellite_has_its_own_static_data(law, fly, t
         assert flown.logged("letters", name)[:2] == [len(name) + 3, len(name) + 4]
 
 
-def test_a_run_keeps_a_folder_with_what_it_includes_and_a_replay_tries_an_edit(law, write, tmp_path):
+def test_a_run_keeps_a_folder_with_what_it_includes_and_a_replay_tries_an_edit(
+    law, write, tmp_path
+):
     body = '#include "satloop_law.h"\n#include "../gains.h"\n' + PD_IN_C.replace("2500", "SOFTNESS")
     files = {"my_rules/law.c": body, "gains.h": "#define SOFTNESS 2500\n"}
     settings = {"control.parameters": {"ki": 0}, "satellite.a.offset_m": [1, 0, 0]}
@@ -232,7 +234,9 @@ def test_a_campaign_sweeps_its_parameters_and_keeps_it_with_a_failure(law, tmp_p
     body = 'for (int k = 0; k < now->horizon; k++) inputs[k][1] = satloop_parameter(task, "push");'
     scenario = law(body, **{"control.parameters": {"push": 0}, "expect.final_error_m": 0.05})
     sweep = {"control.parameters.push": [1e-4, 4e-4]}
-    summary = satloop.run_campaign(scenario, runs=1, jobs=1, sweep=sweep, out=tmp_path / "c").summary
+    summary = satloop.run_campaign(
+        scenario, runs=1, jobs=1, sweep=sweep, out=tmp_path / "c"
+    ).summary
     burning_s = 24  # all but the first period
     used = [point["delta_v_mps"]["mean"] / burning_s for point in summary["points"]]
     assert used == pytest.approx([1e-4, 4e-4], rel=1e-3)

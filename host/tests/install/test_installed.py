@@ -101,3 +101,14 @@ def test_a_flashed_board_passes_the_new_projects_tests(installed):
             assert "1 passed" in said
         finally:
             emulator.terminate()
+
+
+@pytest.mark.parametrize(
+    "target", ["cpython", "micropython", pytest.param("stm32-qemu", marks=pytest.mark.board)]
+)
+def test_a_new_project_in_c(installation, target, tmp_path):
+    installed = installation("wheel")
+    installed.run("satloop", "init", "--c", tmp_path)
+    options = ["--target", f"follower-obc={target}", "--out", tmp_path / "run"]
+    assert "Passed" in installed.run("satloop", "run", tmp_path / "scenario.toml", *options)
+    assert (tmp_path / "run" / "my_rules.c").is_file()
