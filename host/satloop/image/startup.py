@@ -35,8 +35,10 @@ def check_watchdog(watchdog_ms: int) -> None:
 
 def main_script(ring_bytes: int, watchdog_ms: int = 0, usb_only: bool = False) -> bytes:
     check_watchdog(watchdog_ms)
+    # Without the blank line, the bytecode would begin with the word 0x20010610. The collector takes
+    # that for an address, and would keep whatever a run has put there, with all that it refers to.
     return _sealed(
-        b"from satloop_node.shells.board import run\n\n"
+        b"\nfrom satloop_node.shells.board import run\n\n"
         + (_USB_ONLY if usb_only else b"")
         + b"run(%d, %d)  # the receive ring in bytes, the watchdog in ms\n"
         % (ring_bytes, watchdog_ms)

@@ -135,8 +135,8 @@ def open_links(
     for place in places:
         own = (rules or {}).get(place.name)
         line = _line(place, own, count_instructions, annex)
-        words = functools.partial(_readable, own)
-        links.append(Link(place.name, place.target, line, words, own.files if own else ()))
+        reader = functools.partial(_readable, own)
+        links.append(Link(place.name, place.target, line, reader, own.files if own else ()))
     _check_ports_differ(places)
     with contextlib.ExitStack() as release:
         for link, place in zip(links, places, strict=True):

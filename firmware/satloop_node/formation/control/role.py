@@ -49,7 +49,7 @@ def _law(
     if given["law"] and hasattr(rules, "Law"):
         from satloop_node.formation.own.law import OwnLaw
 
-        mpc = solver and _built_in_law(given, settings, solver)  # a law in C gets no tables
+        mpc = _built_in_law(given, settings, solver) if solver else None  # C gets no tables
         law = OwnLaw(rules.Law, model, settings, relay, mpc, b"".join(given["law"]))
         relay.parts.append(law)
         return law
