@@ -11,6 +11,7 @@ import pytest
 
 import satloop
 from satloop.boards.emulator import flashed_emulator
+from satloop.links import greet
 from satloop.record import Record
 
 ABOVE = (
@@ -83,6 +84,9 @@ def test_a_board_outlives_each_bug_and_is_named_when_its_law_is_stale(law, fly):
     with flashed_emulator(include=[Path("my_rules.c")]) as board:
         for bug in range(len(BUGS)):
             check_failure(law, fly, bug, board.port)
+            assert greet(board.port).implementation == "micropython"
+            if bug != LOOP:  # so that none depends on what another has left in the heap
+                board.reboot()
         assert fly(
             law(BUGGY, ABOVE, **{"control.parameters": {"bug": -1}}), targets=board.port
         ).result.passed
