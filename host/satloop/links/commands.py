@@ -48,9 +48,9 @@ def parse_reply(packet: bytes) -> Reply:
     return tuple.__new__(Reply, fields)
 
 
-def set_up(link: Link, packet: bytes) -> bytes:
+def set_up(link: Link, packet: bytes, deadline_s: float = SET_UP_DEADLINE_S) -> bytes:
     """Exchange a command that provisions or questions the node, and which it may refuse."""
-    answer = link.exchange(packet, SET_UP_DEADLINE_S)
+    answer = link.exchange(packet, deadline_s)
     try:
         refusals = [each.cause for each in those(Refused, parse_reply(answer).outputs)]
     except ProtocolError as error:

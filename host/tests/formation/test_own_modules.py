@@ -232,6 +232,24 @@ def test_a_campaign_carries_the_helpers_and_notices_an_edit_of_one(project, tmp_
         satloop.run_campaign(scenario, **options)
 
 
+@pytest.mark.slow
+@pytest.mark.timeout(400)
+def test_a_cluster_flies_each_project_with_its_own_helpers(project, tmp_path):
+    from distributed import LocalCluster
+
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    place = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **place) as dask:
+        for name, value in (("calm", 1e-4), ("windy", 5e-4)):
+            law = "import air\n" + LAW.format("air.PUSH")
+            files = {"my_truth.py": TRUTH, "my_rules.py": law, "air.py": f"PUSH = {value}"}
+            options = {"out": tmp_path / f"{name}-out", "scheduler": dask.scheduler_address}
+            result = satloop.run_campaign(project(files, name), runs=2, **options)
+            (point,) = result.summary["points"]
+            assert point["delta_v_mps"]["mean"] == pytest.approx(value * BURNING_S, rel=1e-3)
+            assert point["final_error_m"]["mean"] == pytest.approx(value * 60**2 / 2, rel=0.05)
+
+
 def test_files_that_are_not_python_are_kept_and_count_for_the_digest(tmp_path):
     files = {"my_rules/law.c": "int k = 2;\n", "my_rules/law.h": "", "gains.h": "#define K 2\n"}
     module = Module("my_rules", tmp_path, files)
@@ -251,3 +269,9 @@ def test_the_shared_cases_do_what_they_say(case):
     names = ["calm/scenario", "windy/scenario", "two-files/scenario", "typed"]
     verdicts = [satloop.run(case(f"own-modules/{name}")).passed for name in names]
     assert verdicts == [True, False, True, True]
+
+
+@pytest.mark.slow
+def test_the_shared_case_of_a_loop_fails_by_name(case):
+    (violation,) = satloop.run(case("own-modules/looping")).summary["violations"]
+    assert re.search(r"do not return \(looping_rules\.py, line [23]\)", violation["message"])

@@ -190,6 +190,20 @@ def test_a_law_flies_apart_as_in_process_and_its_printing_is_ours(with_rules, ca
     assert capsys.readouterr().out == f"in {os.getpid()}\n"
 
 
+def test_a_laws_process_ends_as_any_program_does(with_rules, tmp_path, capsys):
+    start = "import atexit\natexit.register(print, 'bye')\n"
+    start += f"log = open({str(tmp_path / 'log')!r}, 'w')\n"
+    assert run(with_rules(start + LAW.format("log.write('unflushed')"))).passed
+    assert ((tmp_path / "log").read_text(), capsys.readouterr().out) == ("unflushed", "bye\n")
+
+
+@pytest.mark.parametrize("target", ["cpython", "micropython"])
+def test_a_law_that_hangs_as_its_node_boots_is_named(with_rules, monkeypatch, target):
+    monkeypatch.setattr("satloop.formation.harness.driver._OWN_CODE_DEADLINE_S", 5)
+    with pytest.raises(SatloopError, match=r"5 s: .* not return \(buggy_rules.py, line 2\)"):
+        run(with_rules("def plan(*_):\n    while True: pass"), targets=target, realtime=10)
+
+
 def test_a_breakpoint_in_a_law_stops_in_our_process(with_rules, monkeypatch):
     stops = []
     monkeypatch.setattr(sys, "breakpointhook", lambda: stops.append(sys._getframe(1).f_lineno))

@@ -264,6 +264,7 @@ def test_the_limits_are_the_codes():
     assert [float(each.replace(",", "")) for each in found] == [
         *(channel.MAX_COMMAND_BYTES, channel.MAX_REPLY_BYTES, channel.MIN_RING_BYTES),
         *(link._CONNECT_INTERVAL_S, link.CONNECT_DEADLINE_S, commands.SET_UP_DEADLINE_S),
+        driver._OWN_CODE_DEADLINE_S,
         *(summary._QUERY_DEADLINE_S, link.REPLY_DEADLINE_S, realtime._SILENCE_DEADLINE_S),
         *(realtime._SYNC_INTERVAL_S, link._LONGEST_POLL_INTERVAL_S, driver._MAX_STEPS_AT_ONCE),
     ]

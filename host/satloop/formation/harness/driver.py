@@ -10,9 +10,11 @@ from satloop.formation.harness.member import Health, Member
 from satloop.formation.physics.world import World
 from satloop.links import FirmwareFailed, NodeLost
 from satloop.links.commands import Message, Reply, command, parse_reply, set_up
+from satloop.rigs.targets import BUILT_IN_TARGETS
 from satloop_protocol import ProtocolError
 
 _MAX_STEPS_AT_ONCE = 10_000
+_OWN_CODE_DEADLINE_S = 45.0
 _BATCH_BYTES = 600  # a board's heap may have no longer stretch free
 
 Exchanges = list[tuple[bytes, bytes]]  # commands, each with its reply
@@ -83,8 +85,12 @@ class Driver(ABC):
         return self._provision(member, now_us())
 
     def _provision(self, member: Member, now_us: int) -> Exchanges:
-        sent = member.boot_commands(self._world, now_us)
-        return [(packet, set_up(member.link, packet)) for packet in sent]
+        link, (*sent, last) = member.link, member.boot_commands(self._world, now_us)
+        exchanges = [(packet, set_up(link, packet)) for packet in sent]
+        # `configure` runs the user's code, which may not return. A Pi may first have to build it.
+        if link.own_files and link.target in BUILT_IN_TARGETS:
+            return [*exchanges, (last, set_up(link, last, _OWN_CODE_DEADLINE_S))]
+        return [*exchanges, (last, set_up(link, last))]
 
     def _booted(self, member: Member, exchanges: Exchanges) -> None:
         for index, (sent, answer) in enumerate(exchanges):

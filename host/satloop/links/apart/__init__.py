@@ -23,6 +23,7 @@ from satloop_node.shells.sources import Module, read_source
 
 SLACK_S = 0.5  # by which the process may be late in noting where it is stuck
 _START_DEADLINE_S = 180.0  # a module may import much
+_EXIT_DEADLINE_S = 3.0
 _PACKAGE = Path(__file__).resolve().parents[2]
 _BREAKPOINT = re.compile(r"^[^#\n]*\b(breakpoint|set_trace)\(", re.MULTILINE)
 
@@ -54,7 +55,7 @@ def reusing_processes() -> Iterator[None]:
     finally:
         _spares = None
         for child in spares:
-            child.close()
+            _end(child)
 
 
 class Annex:
@@ -79,7 +80,7 @@ class Annex:
             self._lines.discard(line)
             if self._child and not self._lines:
                 child, self._child = self._child, None
-                child.close() if _spares is None else _spares.append(child)
+                _end(child) if _spares is None else _spares.append(child)
 
     def ask(self, line: "ApartLine", method: str, arguments: Any, deadline_s: float) -> Any:
         """Call a method of that node's InProcessLine. Raises OSError as that would."""
@@ -113,6 +114,15 @@ def _start() -> Child:
         return Child(__name__)
     except OSError as error:
         raise EquipmentError(f"cannot start {sys.executable}: {error}") from error
+
+
+def _end(child: Child) -> None:
+    """It first gets to exit as any program does, which writes out the files that a law has open."""
+    with contextlib.closing(child), contextlib.suppress(EOFError, OSError):
+        child.line.send(None)
+        with contextlib.suppress(EOFError):
+            _await_answer(child, _EXIT_DEADLINE_S)
+        child.await_exit()
 
 
 def _await_answer(child: Child, deadline_s: float) -> tuple[str, Any]:

@@ -58,8 +58,8 @@ class _Alarm:
 def _serve(host: children.Line) -> None:
     nodes: dict[int, InProcessLine] = {}
     alarm = _Alarm()
-    while True:
-        key, method, arguments, deadline_s = host.recv()  # which ends with the host
+    while request := host.recv():  # a wait that ends with the host
+        key, method, arguments, deadline_s = request
         alarm.set(deadline_s)
         if method == "open":
             rules, sys.path[:] = arguments
