@@ -48,6 +48,23 @@ def test_failover(installed, target, tmp_path):
     assert "node2 now flies sat3" in (tmp_path / "report.html").read_text()
 
 
+def test_a_law_in_two_files_that_crashes_is_named_and_replays(installation, tmp_path):
+    installed = installation("wheel")
+    (installed.project / "two_rules.py").write_text("from crashing import Law")
+    (installed.project / "crashing.py").write_text(
+        "import ctypes\n"
+        "class Law:\n"
+        "    def __init__(self, task): assert task.mean_motion_radps > 1e-3\n"
+        "    def plan(self, now): ctypes.string_at(len(now.reference))\n"
+    )
+    command = ("satloop", "run", "failover", "--set", "control.rules=two_rules", "--out", tmp_path)
+    installed.run(*command, status=1)
+    (violation,) = json.loads((tmp_path / "summary.json").read_text())["violations"]
+    assert violation["message"].endswith("crashed: Segmentation fault (crashing.py, line 4)")
+    (installed.project / "two_rules.py").unlink()
+    assert "as in the run" in " ".join(installed.run("satloop", "replay", tmp_path).split())
+
+
 def test_shell(installed, tmp_path):
     installed.run("satloop", "run", "shell", "--out", tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text())
