@@ -17,6 +17,7 @@ from pydantic import Field
 import satloop_node
 import satloop_protocol
 from satloop.errors import InputError
+from satloop.files.modules import Module
 from satloop.files.sections import Section
 from satloop.files.validation import validate
 from satloop.image import parts, startup
@@ -104,11 +105,17 @@ def build_image(
     compiler_version()
     own = included(include, taken=[*PACKAGES, packs.LOADER, flat.PACKAGE])
     least = parts.with_needs(required or parts.LEAST)
-    has_law = any(re.search(r"\bLaw\b", text) for each in own for text in each.files.values())
-    first = parts.with_needs(parts.FOR_USER_LAW if has_law else parts.FOR_USER_RULES if own else ())
+    first = parts.with_needs(_parts_for(own))
     held = least if only else tuple(dict.fromkeys([*least, *first, *parts.all_parts()]))
     files = _firmware_files(parts.with_needs(held)) | compiled_files(own)
     return Image(files, satloop_node.__version__, held, least)
+
+
+def _parts_for(own: Sequence[Module]) -> tuple[str, ...]:
+    """What those modules are likely to need."""
+    if not any(re.search(r"\bLaw\b", text) for each in own for text in each.files.values()):
+        return parts.FOR_USER_RULES if own else ()
+    return parts.FOR_LAW_IN_C if all(each.stands_for for each in own) else parts.FOR_USER_LAW
 
 
 @functools.cache

@@ -12,8 +12,9 @@ from satloop.image.folders import board_files
 
 EVERY_PART = "*"  # as a node that runs from the source greets
 LEAST = ("sensor", "actuator")  # without which an image that was made for no scenario is no use
-FOR_USER_RULES = ("guard", "rules")
-FOR_USER_LAW = ("law", "serving", "herald")
+FOR_USER_RULES = ("guard", "controller", "rules")
+FOR_LAW_IN_C = ("law", "serving", "herald")
+FOR_USER_LAW = ("controller", *FOR_LAW_IN_C)
 
 
 class Part(NamedTuple):
@@ -58,10 +59,11 @@ def with_needs(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def held_parts(greeted: str | None) -> list[str]:
-    """From the `parts` of a node's greeting."""
-    if greeted is None:
-        return list(image_table()["unnamed"])
-    return list(all_parts()) if greeted == EVERY_PART else greeted.split()
+    """From the `parts` of a node's greeting. An earlier release may not name all that they need."""
+    if greeted == EVERY_PART:
+        return list(all_parts())
+    named = image_table()["unnamed"] if greeted is None else greeted.split()
+    return list(dict.fromkeys([*with_needs(all_parts().keys() & named), *named]))
 
 
 def declaration(parts: Iterable[str]) -> str:

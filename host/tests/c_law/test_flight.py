@@ -9,6 +9,9 @@ import numpy as np
 import pytest
 
 import satloop
+from satloop.boards.emulator import Emulator
+from satloop.boards.flashing import flash
+from satloop.image.build import build_image
 from satloop.postmortem.export import export
 
 PD_IN_C = """
@@ -161,6 +164,20 @@ def test_it_flies_a_failover_as_its_twin_in_python_does(write, fly, tmp_path, ta
     Path("c_rules.c").unlink()
     assert (in_c.result.folder / "c_rules.c").read_text() == PD_IN_C
     assert satloop.replay(in_c.result.folder, targets="cpython").passed
+
+
+@pytest.mark.board
+@pytest.mark.timeout(400)
+def test_a_new_nucleo_holds_it_with_every_role_and_rescues_a_satellite(write):
+    write({"c_rules.c": PD_IN_C})
+    own = {"control.rules": "c_rules", "control.parameters": {"ki": 1e-8}}
+    with Emulator(heap_kib=92, filesystem_kib=64) as board:
+        flash(board.port, build_image([Path("c_rules.c")]))
+        result = satloop.run(
+            satloop.load_scenario("failover", FAILOVER | own), targets={"node2": board.port}
+        )
+    assert result.passed
+    assert result.summary["satellites"]["sat3"]["controller"] == "node2"
 
 
 @pytest.mark.parametrize("target", ["cpython", on_a_board("stm32-qemu-frozen")])

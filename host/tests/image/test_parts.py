@@ -59,6 +59,11 @@ def test_a_new_nucleo_holds_all_that_a_node_of_the_last_release_did(image):
     assert {*parts.held_parts(None), "thrift"} <= set(held)
 
 
+def test_a_board_of_an_earlier_release_holds_what_its_parts_need():
+    held = parts.held_parts("formation controller from_a_later_release")
+    assert held == ["formation", "tasks", "controller", "from_a_later_release"]
+
+
 def test_with_a_law_of_the_users_the_parts_for_it_come_first(tmp_path):
     (tmp_path / "my_rules.py").write_text(f"class Law:\n    TABLE = {'x' * 1800!r}")
     image = build_image([tmp_path / "my_rules.py"])

@@ -52,7 +52,7 @@ def parts_for(scenario: FormationScenario, design: Design, node: int) -> list[st
         "formation": True,
         "sensor": sensor,
         "actuator": actuator,
-        "controller": controller,
+        "controller": controller and design.needs_solver,
         "guard": actuator and design.law.guarded,
         "filter": (actuator or controller) and design.gears_of(node),
         "holdover": actuator and not sensor,
@@ -200,8 +200,10 @@ class Fit:
                     f"{name} may run {tasks} control tasks, and {board} holds {profile.max_tasks}"
                 )
         if self._heap_bytes and (need_bytes := self.need_bytes(tasks)) > self._heap_bytes:
+            law_kib = (self._law_bytes[0] + self._law_bytes[1] * tasks) / 1024
+            share = f" ({law_kib:.1f} for its law in C)" if law_kib else ""
             return (
-                f"{name} needs at least {need_bytes / 1024:.1f} KiB of heap, "
+                f"{name} needs at least {need_bytes / 1024:.1f} KiB of heap{share}, "
                 f"and the board on {target} has {self._heap_bytes / 1024:.1f} KiB to use"
             )
         return None
