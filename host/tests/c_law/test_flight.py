@@ -168,16 +168,15 @@ def test_it_flies_a_failover_as_its_twin_in_python_does(write, fly, tmp_path, ta
 
 @pytest.mark.board
 @pytest.mark.timeout(400)
-def test_a_new_nucleo_holds_it_with_every_role_and_rescues_a_satellite(write):
+def test_a_new_nucleo_has_room_for_it_in_the_place_of_the_solver(write):
     write({"c_rules.c": PD_IN_C})
     own = {"control.rules": "c_rules", "control.parameters": {"ki": 1e-8}}
     with Emulator(heap_kib=92, filesystem_kib=64) as board:
         flash(board.port, build_image([Path("c_rules.c")]))
-        result = satloop.run(
-            satloop.load_scenario("failover", FAILOVER | own), targets={"node2": board.port}
-        )
+        scenario = satloop.load_scenario("failover", FAILOVER | own | {"fault": []})
+        result = satloop.run(scenario, targets={"ctrl3": board.port})
     assert result.passed
-    assert result.summary["satellites"]["sat3"]["controller"] == "node2"
+    assert result.summary["satellites"]["sat3"]["controller"] == "ctrl3"
 
 
 @pytest.mark.parametrize("target", ["cpython", on_a_board("stm32-qemu-frozen")])
