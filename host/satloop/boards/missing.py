@@ -10,7 +10,7 @@ from satloop.errors import EquipmentError, InputError
 from satloop.files import read_toml
 from satloop.files.scenarios import ScenarioFile, builtin_scenarios, folder_of
 from satloop.image.frozen import is_frozen
-from satloop.image.parts import all_parts, held_parts, with_needs
+from satloop.image.parts import all_parts, held_parts
 from satloop.links import Greeting, Link
 
 
@@ -18,8 +18,8 @@ def why_lacking(
     node: str, target: str, greeting: Greeting, needed: Iterable[str], options: Callable[[], str]
 ) -> str | None:
     """`options` gives those of `satloop flash` that choose the parts."""
-    held = held_parts(greeting.parts)
-    lacking = [name for name in with_needs(needed) if name not in held]
+    missing = set(needed) - set(held_parts(greeting.parts))  # each brings what it needs along
+    lacking = [name for name in all_parts() if name in missing]
     if not lacking:
         return None
     if greeting.implementation != "micropython":
