@@ -105,6 +105,7 @@ class Engine:
 
     def on_health(self, member: Member, cause: str | None = None) -> None:
         self._publish_log(member)
+        member.health_step = self.world.step
         if member.health == "crashed":
             self.ledger.wipe(member)
         elif member.health == "running" and self.agenda.now_us:
@@ -197,7 +198,8 @@ class Engine:
         commands: list[Sequence[float]] = [(0.0, 0.0, 0.0)] * len(world.thrusters)
         pointings = {}
         for index, feed in self._feed_at.items():
-            commands[index] = feed.close_period(step)
+            feed.close_period(step)
+            commands[index] = feed.command_mps2
             if pointing := feed.pointing(step):
                 pointings[index] = pointing
         if self.recording and world.passive:

@@ -50,6 +50,7 @@ def satellites(engine: Engine) -> dict[str, dict[str, Any]]:
             "min_buffer": feed.min_buffer or 0,
             "empty_periods": feed.empty_periods(engine.finished),
             "missed_periods": feed.missed_periods,
+            **engine.checks.comeback.figures(name),
         }
     return figures
 

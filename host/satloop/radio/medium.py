@@ -104,6 +104,10 @@ class Medium:
         back = self._paths(node, working, outward=False)
         return {other: there[other] * back[other] for other in there if other in back}
 
+    def reach(self, node: int, working: Collection[int]) -> dict[int, float]:
+        """For each node that it can send to, the chance of getting there by the best path."""
+        return self._paths(node, working, outward=True)
+
     def _has_same_hearers(self, places: list[list[float]]) -> bool:
         before, range_m, slack_m = self._placed
         moves_m = map(math.dist, places, before)

@@ -7,17 +7,21 @@ from typing import Any
 from satloop.formation.checks.accounts import PlannedInputs
 from satloop.formation.checks.anomalies import Anomalies
 from satloop.formation.checks.attendance import Abandoned, Unsampled
+from satloop.formation.checks.auction import BestBid, FairBids, Inheritance
 from satloop.formation.checks.base import Check, Evidence, Handler
+from satloop.formation.checks.comeback import Comeback
 from satloop.formation.checks.controllers import OneController, StandsDown
+from satloop.formation.checks.dodges import Dodges
 from satloop.formation.checks.foresight import DodgingRange, DriftingReference, UnfinishedManoeuvre
 from satloop.formation.checks.idleness import IdleExpectations, IdleFaults
 from satloop.formation.checks.inputs import Commands, FreshPlans, OnTime, ThrustLimit
 from satloop.formation.checks.load import LoadLimit, Overload
 from satloop.formation.checks.physics import Crossings, Propellant, StateLimit
-from satloop.formation.checks.recovery import Recovery
+from satloop.formation.checks.recovery import Beacons, Recovery
 from satloop.formation.checks.runaway import Runaway
 from satloop.formation.checks.safety import KEEP_OUT, Collision, PassiveSafety
 from satloop.formation.checks.tolerance import Tolerance
+from satloop.formation.checks.vigilance import Vigilance
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
 
@@ -31,6 +35,12 @@ _CHECKS: tuple[type[Check], ...] = (
     ThrustLimit,
     LoadLimit,
     Recovery,
+    Beacons,
+    BestBid,
+    FairBids,
+    Inheritance,
+    Dodges,
+    Vigilance,
     PassiveSafety,
     # These warn.
     Overload,
@@ -60,7 +70,8 @@ class Checks:
 
     def __init__(self, evidence: Evidence) -> None:
         self.crossings = Crossings(evidence)
-        self._checks = [*(check(evidence) for check in _CHECKS), self.crossings]
+        self.comeback = Comeback(evidence)
+        self._checks = [*(check(evidence) for check in _CHECKS), self.crossings, self.comeback]
         # Most checks have nothing to do in a period, and a call to each would add up.
         self._before_flying = _own(self._checks, Check.period_ended)
         self._after_flying = _own(self._checks, Check.period_flown)

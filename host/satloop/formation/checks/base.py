@@ -53,7 +53,7 @@ class Check:
         return {}
 
     def delivered(self, sender: Member, receiver: Member, loop: Loop, message: Any) -> None:
-        """A bid, an award or a resignation has reached a running node."""
+        """A bid, an award, a law's memory or a place has reached a running node."""
 
     def run_began(self) -> None:
         """Before the first period, once everyone who will listen does."""

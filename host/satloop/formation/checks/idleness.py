@@ -69,8 +69,11 @@ def _idle_expectations(scenario: FormationScenario) -> Iterator[tuple[str, str]]
             yield key, why
     if expect.safe and not safety.keep_out_m:
         yield "expect.safe", "there is no distance to keep; give safety.keep_out_m"
-    if expect.controlled is False:
-        yield "expect.controlled", "`false` asks for nothing; make it true"
+    for key in ("controlled", "anomalies"):
+        if getattr(expect, key) is False:
+            yield f"expect.{key}", "`false` asks for nothing; make it true"
+    if expect.comeback_slowness and expect.comeback_m is None:
+        yield "expect.comeback_slowness", "it speaks of expect.comeback_m; give that too"
     if expect.min_buffer == 0:
         yield "expect.min_buffer", "no buffer holds fewer than 0 inputs; raise it"
     if expect.empty_periods is not None and expect.empty_periods >= scenario.periods:

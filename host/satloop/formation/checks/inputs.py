@@ -29,7 +29,7 @@ class FreshPlans(Check):
 
 
 class OnTime(Check):
-    """Each step is commanded once, and in that step."""
+    """Each step is commanded once, and in that step. No sample is stamped with a later one."""
 
     name = FreshPlans.name
 
@@ -39,6 +39,12 @@ class OnTime(Check):
 
     def handlers(self) -> dict[type, Handler]:
         return {Thrust: self._commanded}
+
+    def period_ended(self, step: int) -> None:
+        for loop in self.ledger.loops:
+            if (stamp := loop.samples.get(loop.sensor.index, -1)) > step:
+                message = f"{loop.name}'s sample of step {step} went out as that of step {stamp}"
+                self.violate(message, loop.name, loop.sensor.name)
 
     def _commanded(self, _: Member, loop: Loop, thrust: Thrust) -> None:
         step = thrust.step
@@ -95,7 +101,7 @@ class Commands(Check):
 
 
 class ThrustLimit(Check):
-    """Thrust is finite and within the limit."""
+    """Thrust is finite and within the limit, which is zero where the shadow stops a thruster."""
 
     name = "thrust-limit"
 
@@ -106,3 +112,11 @@ class ThrustLimit(Check):
         size = math.hypot(*floats(thrust.acceleration))
         if not size <= loop.limit_mps2 * (1 + _FLOAT32_ALLOWANCE):
             self.blame_actuator(loop, f"commanded {size:.6g} m/s² at step {thrust.step}")
+        elif size and self._is_known_dark(loop, thrust.step):
+            self.blame_actuator(loop, f"commanded thrust in the shadow at step {thrust.step}")
+
+    def _is_known_dark(self, loop: Loop, step: int) -> bool:
+        """The word comes a period ahead, when a node that has just woken did not hear it."""
+        world = self.run.world
+        told = loop.actuator.health_step < step - 2 and not self.run.realtime
+        return told and world.step <= step <= world.step + 1 and world.is_dark(loop.index, step)

@@ -1,13 +1,26 @@
 """`recovery`: while a node with room is reachable, a satellite gets a controller in time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from satloop.formation.checks.base import Check, Evidence, Handler
 from satloop.formation.checks.load import has_room
 from satloop.formation.design import provisioning
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
-from satloop.links.messages import Detected
+from satloop.formation.spec.scenario import FormationScenario
+from satloop.links.messages import Accepted, Award, Cancelled, Detected, Offer
+from satloop_node.formation.settings import tries_needed
+
+_SLACK_PERIODS = 3  # for a frame on its way, and for an actuator that has just woken
+_REORDERED_PERIODS = 6
+
+
+def tries_of(scenario: FormationScenario) -> float:
+    """A round's offers each have their chance, but for those that one burst takes together."""
+    radio = scenario.radio
+    burst = radio.burst_frames if radio.loss_model == "gilbert-elliott" else 1
+    return max(1, provisioning.offers(scenario) / burst)
 
 
 @dataclass
@@ -29,10 +42,7 @@ class Recovery(Check):
         self._plans = {loop.name: loop.plan for loop in self.ledger.loops}  # as last seen
         self._covered = dict.fromkeys(self._plans, 0)  # the first step that had no input then
         self._periods_without_plan = dict.fromkeys(self._plans, 0)
-        radio = run.scenario.radio
-        # A round's offers each have their chance, but for those that one burst takes together.
-        burst = radio.burst_frames if radio.loss_model == "gilbert-elliott" else 1
-        self._tries = max(1, provisioning.offers(run.scenario) / burst)
+        self._tries = tries_of(run.scenario)
 
     def handlers(self) -> dict[type, Handler]:
         return {Detected: self._detected}
@@ -90,3 +100,38 @@ class Recovery(Check):
                 f"has no controller after {self.control.recovery_periods} periods of contact, "
                 f"though {members[max(able, key=able.__getitem__)].name} has room",
             )
+
+
+class Beacons(Check):
+    """With beacons, an actuator notices a halted controller before its buffer would show that."""
+
+    name = Recovery.name
+
+    def __init__(self, run: Evidence) -> None:
+        super().__init__(run)
+        radio = run.scenario.radio
+        tries = tries_needed(radio.loss, 1 - self.control.delivery_probability)
+        self._most = max(2, 2 * tries) + _SLACK_PERIODS + _REORDERED_PERIODS * bool(radio.reorder)
+        self._silent_periods: dict[str, int] = {}  # of those that are holding no auction
+
+    def handlers(self) -> dict[type, Handler]:
+        if self.control.detection != "beacon" or self.run.realtime:
+            return {}
+        served = dict.fromkeys((Accepted, Cancelled), self._served)
+        return served | dict.fromkeys((Detected, Offer, Award), self._noticed)
+
+    def period_ended(self, step: int) -> None:
+        for loop in (each for each in self.ledger.loops if each.name in self._silent_periods):
+            working = self.ledger.working()
+            missed = loop.actuator.index in working and loop.awardee not in working
+            periods = self._silent_periods[loop.name] = missed * (
+                self._silent_periods[loop.name] + 1
+            )
+            if periods > self._most:
+                self.blame_actuator(loop, f"has missed {periods} beacons, and called no auction")
+
+    def _served(self, _: Member, loop: Loop, __: Any) -> None:
+        self._silent_periods[loop.name] = 0
+
+    def _noticed(self, _: Member, loop: Loop, __: Any) -> None:
+        self._silent_periods.pop(loop.name, None)

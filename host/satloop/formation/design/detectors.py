@@ -43,15 +43,24 @@ def watch_settings(scenario: FormationScenario, satellite: int) -> list[float]:
 
 def guard_gains(scenario: FormationScenario, satellite: int, rungs: int) -> bytes:
     """As satloop_node.formation.guard reads them."""
+    leasts = zip(least_judged_mps2(scenario, satellite, rungs), gains(scenario), strict=False)
+    rows = [
+        [*rung.gain[:2, [0, 1, 3, 4]].flat, *rung.gain[2, [2, 5]], least_mps2**2]
+        for least_mps2, rung in leasts
+    ]
+    return np.array(rows, "<f4").tobytes()
+
+
+def least_judged_mps2(scenario: FormationScenario, satellite: int, rungs: int) -> list[float]:
+    """On each rung, the input below which a guard cannot tell a wrong plan from a sound one."""
     sensor, limit = scenario.sensors[satellite], scenario.thrust_limits_mps2[satellite]
-    deviations = np.array(sensor.deviations)
-    rows = []
-    for _, gain, _ in itertools.islice(gains(scenario), rungs):
+    deviations, leasts = np.array(sensor.deviations), []
+    for gain in (rung.gain for rung in itertools.islice(gains(scenario), rungs)):
         least_mps2 = 4 * np.linalg.norm(gain * deviations) + _LEAST_JUDGED * limit
         # The controller does not know when an input that is owed will be fired.
         least_mps2 += np.abs(gain[:, 3:]).max() * 2 * scenario.thrusters[satellite].min_impulse_mps
-        rows.append([*gain[:2, [0, 1, 3, 4]].flat, *gain[2, [2, 5]], least_mps2**2])
-    return np.array(rows, "<f4").tobytes()
+        leasts.append(float(least_mps2))
+    return leasts
 
 
 def _small_forces_mps2(scenario: FormationScenario, satellite: int) -> float:

@@ -31,11 +31,11 @@ class Gain(NamedTuple):
     value: Array  # P
     gain: Array  # K
     settling_s: float  # the time constant of its slowest mode
+    spread: float  # the largest |K x|² where V is 1
 
     def thrust_needed_mps2(self, state: Array) -> float:
         """The most that the gain asks for where V is no more than at that state."""
-        spread = np.linalg.eigvalsh(self.gain @ np.linalg.solve(self.value, self.gain.T))[-1]
-        return math.sqrt(spread * (state @ self.value @ state))
+        return math.sqrt(self.spread * (state @ self.value @ state))
 
 
 def paper_tables(scenario: FormationScenario, rung: int = 0, boost: float = 1.0) -> bytes:
@@ -133,4 +133,6 @@ def _gain(
 ) -> Gain:
     a, b = hcw.hcw_model(semi_major_axis_km, period_s)
     value, gain = lqr(a, b, np.diag(state_weights), np.diag(input_weights) * 10.0**rung)
-    return Gain(value, gain, -period_s / math.log(np.abs(np.linalg.eigvals(a + b @ gain)).max()))
+    settling_s = -period_s / math.log(np.abs(np.linalg.eigvals(a + b @ gain)).max())
+    spread = np.linalg.eigvalsh(gain @ np.linalg.solve(value, gain.T))[-1]
+    return Gain(value, gain, settling_s, spread)

@@ -45,8 +45,8 @@ class Design:
         self.legs = legs_of(scenario)
         self.law = law_of(scenario)
         self.gears = build_gears(scenario)
-        self._floors = floors(scenario) if self.law.scheduled else [0] * len(scenario.satellite)
-        keeping = keeping_of(scenario, self.gears, self._floors)
+        self.floors = floors(scenario) if self.law.scheduled else [0] * len(scenario.satellite)
+        keeping = keeping_of(scenario, self.gears, self.floors)
         self.lowest_rungs = [each.rung for each in keeping]
         self.ladder = build_ladder(scenario, max(self.lowest_rungs))
         self.rules = rules = rules_of(scenario)
@@ -159,8 +159,8 @@ class Design:
             given["quick_rung"] = quick_rung(scenario)
         else:
             given["near"] = vector([near_m])
-        if any(self._floors):
-            given["floors"] = bytes(self._floors)
+        if any(self.floors):
+            given["floors"] = bytes(self.floors)
         if control.max_speed_mps or control.max_offset_m:
             given["limits_first"] = True
         if control.max_speed_mps:

@@ -47,6 +47,7 @@ class Feed:
 
     def __init__(self, loop: Loop, scenario: FormationScenario, world: World) -> None:
         # Of the period last closed.
+        self.command_mps2: Sequence[float] = NO_THRUST
         self.buffer = 0
         self.idle = True  # no planned input acted
         self.lapse: Lapse | None = Lapse.EMPTY
@@ -70,6 +71,11 @@ class Feed:
     @property
     def controlled(self) -> bool:
         return self.lapse is None
+
+    @property
+    def is_silent(self) -> bool:
+        """Whether the period last closed had no command."""
+        return self._missed_in_a_row > 0
 
     def empty_periods(self, ended: bool) -> int:
         """The wait for the first plan counts in full if it was long, or in vain."""
@@ -95,8 +101,7 @@ class Feed:
         """Where the nozzle was told to turn in that period, if it was not to fire."""
         return self._pointings.pop(step, None)
 
-    def close_period(self, step: int) -> Sequence[float]:
-        """The acceleration that was commanded for the period."""
+    def close_period(self, step: int) -> None:
         loop, command = self._loop, self._commands.pop(step, None)
         period = command or _Period(NO_THRUST, loop.remaining(step), not loop.covers(step))
         withheld = period.withheld and not self._world.is_dark(loop.index, step)
@@ -114,7 +119,7 @@ class Feed:
             self._count(brief if obeyed and not period.empty and self.buffer else 0)
         else:
             self._waited_periods += 1
-        return period.acceleration_mps2
+        self.command_mps2 = period.acceleration_mps2
 
     def _count(self, excused: int) -> None:
         """A few missed commands are a hiccup, and a deposed controller takes time to replace."""

@@ -15,7 +15,8 @@ from satloop_protocol import messages as m
 
 _INPUT_BYTES = 12
 _PLANS_KEPT = 16  # more than can be in flight: a frame is held for a few periods at most
-_FOLLOWED = (m.STATE, m.AWARD, m.BID, m.RESIGN)  # of these it matters whom they reach, and when
+# Of these it matters whom they reach, and when.
+_FOLLOWED = (m.STATE, m.AWARD, m.BID, m.MEMORY, m.PLACE)
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
@@ -35,6 +36,7 @@ class Plan(NamedTuple):
     sampled_step: int = -1  # of the newest sample that had reached its maker
     blind: bool = True  # made with no state, or with no recent sample
     tampered: bool = False  # by a fault, on its way
+    flags: int = 0
     suspect: bool = False  # accepted from a node that the guard had deposed before
 
     @property
@@ -65,6 +67,7 @@ class Loop:
     buffer: int = 0  # as the actuator last reported
     suspects: set[int] = field(default_factory=set)  # that its guard has deposed since it booted
     awarded_sample: int = -1  # the step behind the state in the newest award
+    dodged_step: int = -(2**30)  # the last in which its actuator did
     debts: tuple[bytes, bytes] = (b"", b"")  # the last two that its nozzle has reported
 
     def accept(self, plan: Plan) -> None:
@@ -164,6 +167,8 @@ class Ledger:
                 loop.awarded_sample = loop.samples.get(member.index, -1)
             case m.DETECTED if message.reason == m.WRONG_PLANS:
                 loop.suspects.add(loop.awardee)
+            case m.DODGED:
+                loop.dodged_step = message.step
             case m.OWED:
                 loop.debts = loop.debts[1], message.velocity.value
             case m.TASKS:
@@ -219,7 +224,8 @@ class Ledger:
         blind = sampled < 0 or stale or bool(plan.flags & m.NO_STATE)
         inputs = plan.inputs.value
         end = plan.start_step + (0 if blind else len(inputs) // _INPUT_BYTES)
-        loop.sent[key] = Plan(*key, end, inputs, sampled, blind, member.tampers_with(loop.actuator))
+        tampered = member.tampers_with(loop.actuator)
+        loop.sent[key] = Plan(*key, end, inputs, sampled, blind, tampered, plan.flags)
         loop.sent = _newest(loop.sent, 2 * _PLANS_KEPT)
         cpu = self.cpus[member.index]
         if plan.satellite not in (cpu.tasks or ()):  # a task that it did not own up to

@@ -37,6 +37,7 @@ class Member:
         self.place = place
         self.link = link
         self.health: Health = "booting"
+        self.health_step = 0  # since which it has had that health
         self.inputs: list[Message] = []  # not yet sent
         self.capacity_ppm = cpu.capacity_ppm(scenario, index)
         self.nominal_solve_ms = self.solve_ms = cpu.nominal_solve_ms(scenario, index)

@@ -50,9 +50,23 @@ def expectations(scenario: FormationScenario, summary: Mapping[str, Any]) -> Ite
         but = ", ".join(each["satellite"] for each in failed)
         reached = (f"not {but}" if but else "all do") if summary else ""
         yield Expectation("expect.controlled", "all end under control", reached)
+    if expect.comeback_m is not None:
+        limit = f"all that can, to within {number(expect.comeback_m)} m"
+        yield Expectation("expect.comeback_m", limit, _comeback(summary) if summary else "")
+    if expect.anomalies:
+        wrong = any(each["check"] == "expect.anomalies" for each in summary.get("violations", ()))
+        reached = ("not so" if wrong else "so it was") if summary else ""
+        yield Expectation("expect.anomalies", "all plain ones reported, and no other", reached)
     if expect.strict:
         yield strictness(summary)
     if expect.probability is not None:
         yield Expectation(
             "expect.probability", f"at least {expect.probability:g} in a campaign", ""
         )
+
+
+def _comeback(summary: Mapping[str, Any]) -> str:
+    late = [e["satellite"] for e in summary["violations"] if e["check"] == "expect.comeback_m"]
+    exempt = [name for name, each in controlled(summary).items() if "exempt" in each["comeback"]]
+    reached = f"not {', '.join(late)}" if late else "all did"
+    return reached + f"; {', '.join(exempt)} had no chance" * bool(exempt)

@@ -240,6 +240,15 @@ class Expect(Expectations):
     controlled: bool | None = Field(
         default=None, description="That every satellite ends under control."
     )
+    comeback_m: float | None = Field(
+        default=None, gt=0, description="How near each must come back, once it has the chance."
+    )
+    comeback_slowness: float | None = Field(
+        default=None, ge=1, le=1e3, description="Times the plainest law's time for that; else 2."
+    )
+    anomalies: bool | None = Field(
+        default=None, description="That nodes report each plain anomaly, and no false one."
+    )
     separation_m: float | None = Field(
         default=None, ge=0, description="The least distance between any two satellites."
     )
