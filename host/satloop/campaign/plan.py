@@ -15,6 +15,7 @@ from pydantic import BaseModel, Field, model_validator
 import satloop_node
 import satloop_protocol
 from satloop.campaign.chaos import with_chaos
+from satloop.campaign.features import with_features
 from satloop.campaign.formations import TABLES, with_formation
 from satloop.errors import InputError
 from satloop.files.modules import STORED_KEY, stored
@@ -84,8 +85,10 @@ class Plan(BaseModel):
     modules: dict[Annotated[str, Field(pattern=STORED_KEY)], str] = {}
     built_in: BuiltIn | None = None
     # Of chaos's draws. 1 and 2 are those of the first two releases; 1 also goes on with its law.
-    edition: Literal[1, 2, 3] = 1
-    kinds: list[str] = []  # of fault that edition 3 draws from, so that a new kind changes no run
+    edition: Literal[1, 2, 3, 4] = 1
+    kinds: list[
+        str
+    ] = []  # of fault to draw from, so that a new kind changes no run; from edition 3
 
     @model_validator(mode="before")
     @classmethod
@@ -163,7 +166,10 @@ class Plan(BaseModel):
 
     def calm_scenario(self, index: int, draws: Values = None) -> FormationScenario:
         scenario = self.drawn_scenario(index, draws)
-        return with_formation(scenario, self._kept(index)) if self.formations else scenario
+        if not self.formations:
+            return scenario
+        scenario = with_formation(scenario, self._kept(index))
+        return with_features(scenario, self._kept(index)) if self.edition > 3 else scenario
 
     def run_scenario(self, index: int, draws: Values = None) -> FormationScenario:
         scenario = self.calm_scenario(index, draws)
@@ -173,7 +179,7 @@ class Plan(BaseModel):
 
     def with_modules(self) -> Self:
         """With those that any point of the sweep names, as they are now on disk."""
-        scenarios = (self.calm_scenario(point, {}) for point in range(len(self.points)))
+        scenarios = (self.point_scenario(point) for point in range(len(self.points)))
         found = stored(each for one in scenarios for each in modules_of(one))
         return self.model_copy(update={"modules": found})
 

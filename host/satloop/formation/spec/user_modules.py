@@ -13,6 +13,8 @@ from satloop_node.shells.sources import starred_files
 
 Sources = Stored | None  # they stand for files that may be out of reach
 
+_DRAWN = Path(__file__).with_name("drawn")
+
 
 def names_in(rules: Module) -> frozenset[str]:
     """That it defines or imports."""
@@ -79,7 +81,7 @@ def modules_of(scenario: FormationScenario) -> list[Module]:
 
 
 def _find(scenario: FormationScenario, key: str, name: str) -> Module:
-    if module := find_module(name, (folder_of(scenario), Path())):
+    if module := find_module(name, (folder_of(scenario), Path(), _DRAWN)):
         return module
     in_c = f". A law in C is {name}.c, or a folder {name} of .c files" * name.endswith("_rules")
     raise InputError(

@@ -89,7 +89,11 @@ class Kind:
     lasts: ClassVar[bool] = True  # it takes duration_s, and heals after that
     rank: ClassVar[int] = 0  # where faults overlap, that of the higher rank acts later
     unfelt: ClassVar[str] = ""  # why it had no effect, where its part does not tell that
-    weight: ClassVar[int] = 1  # how often chaos draws it
+
+    # How chaos draws it: how often, and what it must see to if the fault is to be felt.
+    weight: ClassVar[int] = 1
+    felt_by: ClassVar[Literal["controller"] | None] = None  # a node that is planning
+    needs_thrust: ClassVar[bool] = False  # a satellite at rest would not notice it
 
     # How it harms, for the `runaway` check and for what chaos can still expect.
     bearable: ClassVar[bool] = False  # control goes on through it, however long it lasts

@@ -61,6 +61,7 @@ class SlowCpu(Kind):
     sentence = "{node}'s CPU runs {factor:g} times slower"
     needs = ("node", "factor")
     example = ("factor", "3")
+    felt_by = "controller"
     spoils = True
 
     def check(self, fault: FaultKeys) -> None:
@@ -126,6 +127,8 @@ class WrongPlans(Kind):
     sentence = "{node}'s plans go wrong"
     needs = ("node",)
     spoils = True
+    felt_by = "controller"
+    needs_thrust = True
     misleads_periods = NOTICED_PERIODS
     unfelt = "{node} sent no other node a plan with any thrust in it while it lasted"
 

@@ -14,6 +14,7 @@ class SensorStuck(Kind):
     needs = ("satellite",)
     part = "sensor"
     rank = 1  # or a bias would be added again to each repeat
+    needs_thrust = True
     misleads_periods = NOTICED_PERIODS
 
     def hold(self, fault: FaultKeys, conditions: Conditions) -> None:

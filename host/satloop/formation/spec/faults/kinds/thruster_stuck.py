@@ -14,6 +14,7 @@ class ThrusterStuck(Kind):
     needs = ("satellite",)
     part = "actuator"
     rank = 1  # after a weak thruster's loss, or that would be taken again in each period
+    needs_thrust = True
     misleads_periods = math.inf  # no node can stop it
 
     def hold(self, fault: FaultKeys, conditions: Conditions) -> None:

@@ -13,6 +13,7 @@ class ThrusterWeak(Kind):
     needs = ("satellite", "factor")
     example = ("factor", "0.3")
     part = "actuator"
+    needs_thrust = True
 
     def check(self, fault: FaultKeys) -> None:
         if (fault.factor or 0) > 1:
@@ -30,6 +31,7 @@ class ThrusterDead(Kind):
     needs = ("satellite",)
     part = "actuator"
     rank = 2
+    needs_thrust = True
 
     def hold(self, fault: FaultKeys, conditions: Conditions) -> None:
         conditions.thrusters[fault.target].append(lambda thrust, _: [0 * x for x in thrust])

@@ -1,0 +1,31 @@
+"""A `Law` that uses all that one is given: parameters, memory, signals, neighbours and the MPC."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator, Sequence
+    from typing import Any
+
+
+class Law:
+    def __init__(self, task: "Any") -> None:
+        self.task = task
+        if not task.memory:
+            task.memory.append(0.0)  # the plans that have been made for this satellite
+
+    def plan(self, now: "Any") -> "Iterator[Sequence[float]]":
+        task, state = self.task, now.state
+        task.memory[0] += 1
+        task.log("neighbours", len(now.neighbours))
+        if task.parameters["uses_mpc"]:
+            yield from task.mpc(state, now.horizon)
+            return
+        spring, damper = task.parameters["gains"]
+        period_s = task.period_s
+        for _ in range(now.horizon):
+            thrust = [
+                -(spring * state[i] / period_s + damper * state[i + 3]) / period_s for i in range(3)
+            ]
+            yield thrust
+            size = sum(each * each for each in thrust) ** 0.5
+            share = min(1.0, task.limit_mps2 / size) if size else 0.0
+            state = task.step(state, [share * each for each in thrust])
