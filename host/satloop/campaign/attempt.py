@@ -8,9 +8,11 @@ from satloop.campaign import healing
 from satloop.campaign.outcome import HANG, REFUSED, Outcome, Verdict
 from satloop.campaign.plan import Plan
 from satloop.campaign.shrink import shrink
+from satloop.campaign.terms import set_aside
 from satloop.campaign.trial import Trial
 from satloop.errors import InputError
 from satloop.formation.spec.scenario import FormationScenario
+from satloop.record.verdict import IDLE_FAULT
 
 
 def attempt(
@@ -38,11 +40,17 @@ def attempt(
         scenario = plan.run_scenario(index, draws.values)
     except InputError as error:
         return outcome_of(Verdict.refused(error))
-    outcome = outcome_of(fly(Trial(scenario, plan.rig, plan.modules, record)))
-    own = plan.calm_scenario(index, draws.values).expect if plan.chaos else None
+    judged = plan.chaos and plan.edition > 3  # by what happens in it, and not by what was drawn
+    outcome = outcome_of(fly(Trial(scenario, plan.rig, plan.modules, record, reaching=judged)))
+    own = plan.calm_scenario(index, draws.values).expect if plan.chaos and not judged else None
     # Each try at a hang would cost the whole timeout.
     if plan.shrink and outcome.violations and outcome.violations[0].check not in (HANG, REFUSED):
         first = outcome.violations[0]
         outcome.shrunk = shrink(scenario, first, fly_in_lockstep, own, plan.formations)
-    outcome.eased = healing.eased(scenario, own) if own else None
+    if judged:
+        outcome.eased = set_aside(plan.calm_scenario(index, draws.values))
+    elif own:
+        outcome.eased = healing.eased(scenario, own)
+    if plan.chaos:  # nobody meant anything by a drawn fault, and `reach` counts those that are idle
+        outcome.warnings = [each for each in outcome.warnings if each.check != IDLE_FAULT]
     return outcome

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from satloop.campaign.healing import Eased
+from satloop.campaign.reach import Reach
 from satloop.errors import InputError
 from satloop.formation.spec.faults import Fault
 from satloop.formation.spec.scenario import FormationScenario
@@ -112,6 +113,7 @@ class Verdict(BaseModel):
     warnings: list[Violation] = []
     figures: Figures | None = None  # None if the run crashed or hung
     course: Course | None = None
+    reach: Reach | None = None  # if the trial was a storm
     trace: list[int] | None = Field(default=None, exclude=True)  # if the trial asked for it
     struck: list[Fault] = Field(default=[], exclude=True)  # each with the time at which it did
 

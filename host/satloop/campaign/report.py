@@ -7,7 +7,7 @@ from pathlib import Path
 
 from satloop.campaign.journal import Journal
 from satloop.campaign.plan import Plan, literal, run_title
-from satloop.campaign.results import figures, tables
+from satloop.campaign.results import figures, reached, tables
 from satloop.campaign.results.columns import rounded
 from satloop.campaign.results.envelope import Envelope
 from satloop.campaign.results.failures import command_of, first_failures
@@ -58,6 +58,7 @@ def write_report(journal: Journal, tally: Tally | None = None) -> Path:
     sections = [
         *_overview(plan, summary),
         *_failures(journal, len(summary["failures"])),
+        *_reached(summary),
         *_dispersions(summary),
         *_over_time(journal, tally.end_s),
         *_distributions(folder, tally, summary),
@@ -103,6 +104,30 @@ def _failures(journal: Journal, count: int) -> Iterator[Section]:
         told = ("\n  ".join([each.title, *each.explanation()]) for each in failures)
         more = f"These are the first {_MAX_FAILURES}; junit.xml has all {count:,}."
         yield Section("Failed runs", more * (count > _MAX_FAILURES), code="\n\n".join(told))
+
+
+def _reached(summary: Summary) -> Iterator[Section]:
+    if not (found := summary["reached"]):
+        return
+    yield Section(
+        "What chaos reached", " ".join(reached.in_words(found)), reached.fault_table(found)
+    )
+    if exempt := reached.exempt_table(found):
+        yield Section("Why satellites were exempt", table=exempt)
+    if states := reached.state_table(found):
+        yield Section("States that were never reached", table=states)
+    if not (taken := found["branches"]):
+        text = (
+            "They are measured only in lockstep, with every node on `cpython`, and can be shown "
+            "only while the firmware's source is as the runs flew it."
+        )
+        yield Section("Branches that were never taken", text)
+    elif missed := reached.branch_table(found):
+        text = (
+            f"In {taken['runs']:,} runs, coverage.py saw {taken['taken']:,} of the {taken['all']:,} "
+            "branches in satloop_node/formation taken. A bug in any of the others would pass."
+        )
+        yield Section("Branches that were never taken", text, missed, sortable=True)
 
 
 def _dispersions(summary: Summary) -> Iterator[Section]:

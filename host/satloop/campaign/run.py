@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from satloop import cluster
 from satloop.campaign import pools
+from satloop.campaign.chaos import EDITION
 from satloop.campaign.crew import Crew
 from satloop.campaign.effects import check_effects
 from satloop.campaign.journal import MENDS, PLAN, RUNS, Journal, holds_campaign, read_plan
@@ -74,7 +75,7 @@ def run_campaign(
     loaded = load_formation(scenario, given)
     check_size(runs, axes)
     plan = Plan(
-        edition=3,
+        edition=EDITION,
         kinds=[*KINDS] if chaos or formations else [],
         scenario=loaded,
         runs=runs,

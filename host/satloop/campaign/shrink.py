@@ -17,6 +17,8 @@ Fly = Callable[[FormationScenario, str], Verdict]
 _MAX_TRIES = 120
 _SMALL = 3  # faults
 _RADIO_NOISE = ("jitter_s", "duplicate", "reorder", "loss")
+_AS_IT_FLIES = ("expect.comeback_m", "expect.anomalies")  # judged as the invariants are
+_KEPT = {"safe", "comeback_m", "comeback_slowness", "anomalies"}
 # Taking any fault away would fail these too, so there it is the very message that must recur.
 _EXACT = ("expect.handovers", "expect.controllers")
 
@@ -30,7 +32,7 @@ def shrink(
 ) -> FormationScenario | None:
     """None if the failure does not recur, as one that was seen in real time may not.
 
-    With `calm_expect`, the scenario came from chaos, and each cut changes what can be expected.
+    With `calm_expect`, the scenario came from an earlier edition of chaos, in which each cut changes what can be expected.
     With `formation`, satellites, nodes and wires may go too.
     """
     search = _Search(scenario, violation, fly, calm_expect)
@@ -51,7 +53,7 @@ class _Search:
     def __init__(
         self, scenario: FormationScenario, sought: Violation, fly: Fly, calm_expect: Expect | None
     ) -> None:
-        self.at_the_end = sought.check.startswith("expect.")
+        self.at_the_end = sought.check.startswith("expect.") and sought.check not in _AS_IT_FLIES
         self.best = scenario
         self._duration_s = scenario.duration_s
         self._sought = sought
@@ -119,7 +121,7 @@ class _Search:
             return False
         tried = self.best.model_copy(update={**changes, "duration_s": self._duration_s})
         if not self.at_the_end:
-            expect = Expect(safe=tried.expect.safe, strict=self._sought.strict)
+            expect = Expect(**tried.expect.model_dump(include=_KEPT), strict=self._sought.strict)
             tried = tried.model_copy(update={"expect": expect})
         elif self._calm_expect:
             tried = tried.model_copy(update={"expect": expectations(tried, self._calm_expect)})

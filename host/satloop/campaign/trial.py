@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from satloop.campaign import branches
 from satloop.campaign.outcome import CRASH, Figures, Verdict, Violation
+from satloop.campaign.reach import ReachWatch
 from satloop.campaign.watching import CourseWatch, Trace
 from satloop.errors import InputError, SatloopError
 from satloop.files.modules import Stored, write_stored
@@ -37,12 +39,18 @@ class Trial:
     until_check: str | None = None  # it may stop once this has failed
     # With this it is traced, and stops where it parts from that trace, unless that is empty.
     compared_with: list[int] | None = None
+    reaching: bool = False  # whether to note what it reaches
 
     def fly(self, alive: Callable[[], None]) -> Verdict:
         """`alive` is called as long as time moves on. Only what the user must mend is raised."""
         try:
-            with beside_modules(self.scenario, self.modules):
-                return self._fly_unless_refused(alive)
+            in_process = {self.rig.place(n).target for n in self.scenario.node_names} == {"cpython"}
+            measuring = branches.measured(self.reaching and in_process and not self.rig.realtime)
+            with beside_modules(self.scenario, self.modules), measuring as taken:
+                verdict = self._fly_unless_refused(alive)
+            if verdict.reach:
+                verdict.reach.branches = taken.bits
+            return verdict
         except SatloopError:
             raise
         except Exception as error:
@@ -67,7 +75,7 @@ class Trial:
         stride_s = min(period_s, self.rig.realtime or period_s)
         struck: list[Event] = []
         simulation.listen(lambda event: struck.extend([event] * (event.kind == "fault")))
-        watch = CourseWatch(engine)
+        watch, reach = CourseWatch(engine), ReachWatch(engine)
         trace = None if self.compared_with is None else Trace(engine, self.compared_with)
         while not (simulation.finished or (trace and trace.parted)):
             if simulation.run_until(simulation.time_s + stride_s, self._is_sought):
@@ -83,6 +91,7 @@ class Trial:
             warnings=summary["warnings"],
             figures=Figures.of(summary, self.scenario),
             course=watch.course(summary["closest_approach"]),
+            reach=reach.reach(summary) if self.reaching else None,
             trace=trace.sums if trace and engine.world.step >= self.scenario.periods else None,
             struck=[Fault(**event.details) for event in struck],
         )

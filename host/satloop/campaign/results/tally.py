@@ -16,6 +16,7 @@ from satloop.campaign.outcome import Outcome
 from satloop.campaign.results.columns import Columns, rounded
 from satloop.campaign.results.failures import SHRUNK, Failure
 from satloop.campaign.results.probability import judge
+from satloop.campaign.results.reached import Reached
 from satloop.record.folder import SUMMARY_FORMAT
 
 DISTRIBUTIONS = ("handover_periods", "min_buffer", "final_error_m", "delta_v_mps")
@@ -42,6 +43,7 @@ class Tally:
         self._redrawn: Counter[str] = Counter()
         self._firmwares: Counter[str | None] = Counter()
         self._eased: Counter[Eased] = Counter()
+        self._reached = Reached(self.plan)
         for outcome in journal.outcomes():
             self._count(outcome)
 
@@ -71,6 +73,7 @@ class Tally:
             "warned_runs": self._warned_runs,
             "warnings": list(self._warnings.values()),
             "eased": [each._asdict() | {"runs": n} for each, n in sorted(self._eased.items())],
+            "reached": self._reached.summary(),
         }
 
     def _count(self, outcome: Outcome) -> None:
@@ -86,6 +89,7 @@ class Tally:
         if outcome.violations:
             self._failures.append(self._failure(outcome))
         self._count_warnings(outcome)
+        self._reached.add(outcome)
         self._eased.update(self._eased_in(outcome))
         if outcome.figures:
             point["starved_share"].append(outcome.figures.empty_periods > 0)

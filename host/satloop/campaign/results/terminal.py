@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from satloop.campaign.journal import Journal
-from satloop.campaign.results import tables
+from satloop.campaign.results import reached, tables
 from satloop.campaign.results.failures import command_of, first_failures
 from satloop.record import REPORT
 from satloop.record.terminal import table
@@ -59,6 +59,8 @@ def show(console: Console, result: Result) -> None:
         for key, how, runs, why in eased:
             text = f"Chaos {how} expect.{key} in {runs} run{'s' * (runs != '1')}: {why}."
             console.print(text, soft_wrap=True)
+    if found := summary.get("reached"):
+        console.print("\n" + "\n".join(reached.in_words(found)), soft_wrap=True)
     if summary["failures"]:
         for failure in itertools.islice(first_failures(Journal(folder)), _MAX_FAILURES):
             console.print(f"\n{failure.title}", style="red", soft_wrap=True)

@@ -156,6 +156,8 @@ class PlannedInputs(Check):
             asked = [floats(dodge.acceleration)] if dodge else asked
             if isinstance(account, _Nozzle):
                 asked += self._excuses(loop, account, thrust.step)
+                if any(account.owed) and any(floats(thrust.acceleration)):
+                    self._check_light(loop, thrust.step)
             sound = account.settles(asked, floats(thrust.acceleration))
         if self._dodging:
             self._threats.note_thrust(
@@ -183,6 +185,12 @@ class PlannedInputs(Check):
         if dark or any(burn.start - lead <= step < burn.end for burn in burns):
             account.idle_periods = 0
         return [NO_THRUST] * dark
+
+    def _check_light(self, loop: Loop, step: int) -> None:
+        """Word of the shadow comes a period ahead, which a node that has just woken has missed."""
+        told = loop.actuator.health_step < step - 2 and not self.run.realtime
+        if told and self.run.world.is_dark(loop.index, step):
+            self.blame_actuator(loop, f"paid a debt in the shadow at step {step}, with no effect")
 
     def _forget_at_crash(self, event: Event) -> None:
         if event.kind == "health" and event.details["health"] == "crashed":

@@ -203,6 +203,8 @@ class FairBids(Check):
             return
         share = cpu.share_ppm(known.solve_ms, self.control.period_ms)
         idle = min(m.PPM, known.idle_ppm + share * (loop.index in known.tasks)) - share
+        if idle < 0:
+            return  # it has no room, which is for `load-limit` to find
         busy = 1 - idle / m.PPM
         due = bid.distance_cost * (math.exp(15 * busy - 13.5) - math.exp(-15 * busy) + 1)
         if abs(bid.plain - due) > 0.01 * due + 2:

@@ -101,7 +101,7 @@ class Commands(Check):
 
 
 class ThrustLimit(Check):
-    """Thrust is finite and within the limit, which is zero where the shadow stops a thruster."""
+    """Thrust is finite and within the limit."""
 
     name = "thrust-limit"
 
@@ -112,11 +112,3 @@ class ThrustLimit(Check):
         size = math.hypot(*floats(thrust.acceleration))
         if not size <= loop.limit_mps2 * (1 + _FLOAT32_ALLOWANCE):
             self.blame_actuator(loop, f"commanded {size:.6g} m/s² at step {thrust.step}")
-        elif size and self._is_known_dark(loop, thrust.step):
-            self.blame_actuator(loop, f"commanded thrust in the shadow at step {thrust.step}")
-
-    def _is_known_dark(self, loop: Loop, step: int) -> bool:
-        """The word comes a period ahead, when a node that has just woken did not hear it."""
-        world = self.run.world
-        told = loop.actuator.health_step < step - 2 and not self.run.realtime
-        return told and world.step <= step <= world.step + 1 and world.is_dark(loop.index, step)

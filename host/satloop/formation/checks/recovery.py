@@ -124,9 +124,8 @@ class Beacons(Check):
         for loop in (each for each in self.ledger.loops if each.name in self._silent_periods):
             working = self.ledger.working()
             missed = loop.actuator.index in working and loop.awardee not in working
-            periods = self._silent_periods[loop.name] = missed * (
-                self._silent_periods[loop.name] + 1
-            )
+            periods = missed * (self._silent_periods[loop.name] + 1)
+            self._silent_periods[loop.name] = periods
             if periods > self._most:
                 self.blame_actuator(loop, f"has missed {periods} beacons, and called no auction")
 
