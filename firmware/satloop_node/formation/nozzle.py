@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _AIMED = 0.985  # the cosine of 10°, within which it fires
 _LEANING = 0.3  # the most that a debt may tilt a burn, as a tangent
+_FAINT = 0.1  # of the thrust limit; held to a weaker burn, the nozzle could correct nothing
 _FIRST_NOZZLE = (0.0, 1.0, 0.0)
 
 
@@ -67,6 +68,8 @@ class Nozzle:
         owed = plus(self._owed, 0 if dark else 1, struct.unpack("<3f", thrust))
         burns = actuator.burns if step > actuator.dodged_step + self._turn_periods else None
         burn = burns.due(step) if burns and self._turn_periods > 1 else None
+        if burn and norm(burn) < _FAINT * limit:
+            burn = burns = None
         if self._unsure_periods:
             self._unsure_periods -= 1
             dark = True

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from satloop.campaign.formations import Table
 from satloop.campaign.storm import Storm
 from satloop.formation.spec.faults import KINDS
+from satloop.formation.spec.sections import Role
 
 _PUSHED_SHARE = 0.8  # of the faults that only thrust can show, those that a push goes before
 _FAILED_EARLY = 0.4  # the share of the storm in which a controller fails, to set triggers off
@@ -68,7 +69,7 @@ class AimedStorm(Storm):
         if not (split := self._split()):
             return []
         start = self.draws.uniform(0, self._periods - _CLOCK_PERIODS)
-        both = {"node": self._node_of("actuator", self.draws.choice(split))}
+        both: Table = {"node": self._node_of("actuator", self.draws.choice(split))}
         both |= {"at_s": self._seconds(start), "duration_s": self._seconds(_CLOCK_PERIODS)}
         drift_ppm = self.draws.choice([-20_000, 20_000, 20_000])
         return [
@@ -88,7 +89,7 @@ class AimedStorm(Storm):
         if not (self.guarded and (afar := self._flown_from_afar())):
             return []
         satellite, start = self.draws.choice(afar), self.draws.uniform(0, self._periods / 4)
-        wrong = {"kind": "wrong-plans", "node": self._controller_of(satellite)}
+        wrong: Table = {"kind": "wrong-plans", "node": self._controller_of(satellite)}
         lasts = self.draws.uniform(5, self._longest)
         wrong |= {"at_s": self._seconds(start), "duration_s": self._seconds(lasts)}
         return [wrong, self._push(satellite, start)]
@@ -135,5 +136,5 @@ class AimedStorm(Storm):
         scenario = self._scenario
         return scenario.satellite[scenario.satellite_names.index(satellite)].controller or ""
 
-    def _node_of(self, role: str, satellite: str) -> str:
+    def _node_of(self, role: Role, satellite: str) -> str:
         return self.node_names[self._scenario.nodes_with(role, satellite)[0]]

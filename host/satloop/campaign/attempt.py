@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from satloop.campaign import healing
+from satloop.campaign.branches import is_measured
 from satloop.campaign.outcome import HANG, REFUSED, Outcome, Verdict
 from satloop.campaign.plan import Plan
 from satloop.campaign.shrink import shrink
@@ -41,7 +42,9 @@ def attempt(
     except InputError as error:
         return outcome_of(Verdict.refused(error))
     judged = plan.chaos and plan.edition > 3  # by what happens in it, and not by what was drawn
-    outcome = outcome_of(fly(Trial(scenario, plan.rig, plan.modules, record, reaching=judged)))
+    branching = judged and is_measured(plan.seed(index) - plan.scenario.seed)
+    trial = Trial(scenario, plan.rig, plan.modules, record, reaching=judged, branching=branching)
+    outcome = outcome_of(fly(trial))
     own = plan.calm_scenario(index, draws.values).expect if plan.chaos and not judged else None
     # Each try at a hang would cost the whole timeout.
     if plan.shrink and outcome.violations and outcome.violations[0].check not in (HANG, REFUSED):

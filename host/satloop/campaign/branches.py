@@ -20,6 +20,7 @@ import satloop_node.formation
 
 _ROOT = Path(satloop_node.formation.__path__[0]).resolve()
 _BOARD_ONLY = "_thumb"
+_FIRST_SEEDS, _THEN_EVERY = 100, 5
 
 
 class Branch(NamedTuple):
@@ -30,6 +31,11 @@ class Branch(NamedTuple):
 
 class Taken:
     bits: str | None = None  # None if nothing could be measured
+
+
+def is_measured(number: int) -> bool:
+    """Of a campaign's seeds, from 0. Later ones seldom find more, and measuring is slow."""
+    return number < _FIRST_SEEDS or not number % _THEN_EVERY
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Collection, Sequence
+from typing import Final
 
 from satloop.campaign.aiming import AimedStorm
 from satloop.campaign.features import noise
@@ -14,7 +15,7 @@ from satloop.formation.spec.loading import load_formation
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.formation.spec.user_modules import Sources, law_of
 
-EDITION = 4
+EDITION: Final = 4
 
 _SHORTEST_STORM_PERIODS = 80
 _SETTLING_PERIODS = 30  # of calm, once every satellite can have its control back

@@ -99,7 +99,7 @@ class _Mission:
             errand()
 
     def _thruster(self) -> Table:
-        draws, keys = self._draws, {}
+        draws, keys = self._draws, Table()
         if draws.random() < 0.6:
             keys |= {"magnitude_error": draws.choice([0.02, 0.08]), "pointing_error_deg": 2.0}
         if draws.random() < 0.3:
@@ -122,7 +122,7 @@ class _Mission:
         self.changes |= {"duration_s": _FAR_PERIODS * self._period_s, "radio.range_m": 20_000}
 
     def _tolerance(self) -> None:
-        self.changes["control.tolerance_m"] = self._draws.choice([2, 5])
+        self.changes["control.tolerance_m"] = self._draws.choice([4, 8])
         if self._draws.random() < 0.6:
             quiet = {"sensor.position_noise_m": 0.02, "sensor.velocity_noise_mps": 2e-5}
             self.changes |= quiet

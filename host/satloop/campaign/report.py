@@ -124,8 +124,9 @@ def _reached(summary: Summary) -> Iterator[Section]:
         yield Section("Branches that were never taken", text)
     elif missed := reached.branch_table(found):
         text = (
-            f"In {taken['runs']:,} runs, coverage.py saw {taken['taken']:,} of the {taken['all']:,} "
-            "branches in satloop_node/formation taken. A bug in any of the others would pass."
+            f"In {taken['runs']:,} runs, coverage.py saw {taken['taken']:,} of the "
+            f"{taken['all']:,} branches in satloop_node/formation taken. A bug in any of the "
+            "others would pass."
         )
         yield Section("Branches that were never taken", text, missed, sortable=True)
 

@@ -32,7 +32,8 @@ def shrink(
 ) -> FormationScenario | None:
     """None if the failure does not recur, as one that was seen in real time may not.
 
-    With `calm_expect`, the scenario came from an earlier edition of chaos, in which each cut changes what can be expected.
+    With `calm_expect`, the scenario came from an earlier edition of chaos, in which each cut
+    changes what can be expected.
     With `formation`, satellites, nodes and wires may go too.
     """
     search = _Search(scenario, violation, fly, calm_expect)

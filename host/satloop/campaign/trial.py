@@ -39,13 +39,14 @@ class Trial:
     until_check: str | None = None  # it may stop once this has failed
     # With this it is traced, and stops where it parts from that trace, unless that is empty.
     compared_with: list[int] | None = None
-    reaching: bool = False  # whether to note what it reaches
+    reaching: bool = False  # whether to note the faults and the states that it reaches
+    branching: bool = False  # and the branches, which takes over twice as long
 
     def fly(self, alive: Callable[[], None]) -> Verdict:
         """`alive` is called as long as time moves on. Only what the user must mend is raised."""
         try:
             in_process = {self.rig.place(n).target for n in self.scenario.node_names} == {"cpython"}
-            measuring = branches.measured(self.reaching and in_process and not self.rig.realtime)
+            measuring = branches.measured(self.branching and in_process and not self.rig.realtime)
             with beside_modules(self.scenario, self.modules), measuring as taken:
                 verdict = self._fly_unless_refused(alive)
             if verdict.reach:

@@ -17,6 +17,8 @@ from satloop.formation.spec.faults import KINDS
 from satloop.record.findings import number
 
 _FRESH_PERIODS = 10  # with an older sample behind its input, a satellite flies in open loop
+# A single nozzle keeps to a burn of over that share of its thrust, and only leans from it so far.
+_FAINT_BURN, _LEANING = 0.09, 0.3
 
 
 @dataclass
@@ -106,7 +108,10 @@ class Comeback(Check):
     def _follow(self, loop: Loop, feed: Feed, twin: Twin) -> None:
         world = self.run.world
         burn = np.array(world.burns_mps2.get(loop.index, (0.0, 0.0, 0.0)))
-        spare = max(0.0, 1 - math.hypot(*burn.tolist()) / loop.limit_mps2)
+        share = math.hypot(*burn.tolist()) / loop.limit_mps2
+        spare = max(0.0, 1 - share)
+        if world.thrusters[loop.index].nozzle and share > _FAINT_BURN:
+            spare = min(spare, _LEANING * share)
         twin.follow(
             world.errors[loop.index],
             feed.command_mps2 - burn,

@@ -13,7 +13,7 @@ from satloop.orbits.hcw import Array
 
 Timed = tuple[int, Array]  # a step, and a state or a thrust
 
-_ALLOWANCE = 1.25  # for an actuator's straight segments, its smoothing, and what a nozzle owes
+_ALLOWANCE = 1.25  # for an actuator's straight segments, and its smoothing
 _POINTS = 48
 
 
@@ -45,11 +45,16 @@ class Threats:
             [p for p in places.get(s, ()) if p[0] >= oldest] for s in (satellite, neighbour)
         )
         near_m = _ALLOWANCE * dodging.WATCHED * (scenario.safety.keep_out_m or 0)
-        return neighbour in heard and any(
-            _least_m(motions @ (self._now(mine, self._thrusts[satellite]) - self._now(theirs)))
-            <= near_m
+        offsets = (
+            self._now(mine, self._thrusts[satellite]) + self._owed(satellite) - self._now(theirs)
             for mine, theirs in _pairings(own, other)
         )
+        return neighbour in heard and any(_least_m(motions @ each) <= near_m for each in offsets)
+
+    def _owed(self, satellite: int) -> Array:
+        """An actuator reckons with the velocity that its nozzle has yet to give."""
+        debt = self._run.ledger.loop_at[satellite].debts[1]
+        return np.concatenate([np.zeros(3), np.frombuffer(debt or bytes(12), "<f4")])
 
     def _now(self, place: Timed, thrusts: Iterable[Timed] = ()) -> Array:
         """A reading, carried forward to the present."""

@@ -214,6 +214,7 @@ class Ledger:
             loop.samples.pop(member.index, None)
             if loop.actuator is member:
                 loop.accepted, loop.plan, loop.buffer, loop.suspects = [], None, 0, set()
+                loop.debts = b"", b""
 
     def _note_plan(self, member: Member, loop: Loop, plan: messages.Plan) -> None:
         key, sampled = (
