@@ -78,9 +78,12 @@ class Filter(Estimate):
             self._shift(0)
             return
         miss = [reading[i] - expected[i] for i in range(6)]
+        begun = self.gear or self._settled
         gear = self._gear_for(miss, gap)
         if gear:
             self._correct(expected, miss, gear)
+        elif not begun:
+            self.force = (0.0, 0.0, 0.0)  # a wrong one would make every sample a jump, and so stay
 
     def _gear_for(self, miss: "Vector", gap: int) -> "Vector | None":
         """None if the reading is to be taken as it is."""
