@@ -22,8 +22,8 @@ class AimedStorm(Storm):
         plots |= {self._succession: 0.25, self._treachery: 0.2}
         for plot, share in plots.items():
             if self.draws.random() < share:
-                drawn += [fault for fault in plot() if fault["kind"] in names]
-        return drawn
+                drawn += plot()
+        return [fault for fault in drawn if fault["kind"] in names]
 
     def episode(
         self, fault: Table, *, brief: bool = False, for_good: bool = True, twice: bool = True

@@ -6,7 +6,8 @@ from satloop import load_scenario, run
 from satloop.campaign.chaos import with_chaos
 from satloop.campaign.cuts import smaller
 from satloop.campaign.formations import with_formation
-from satloop.campaign.healing import eased, expectations
+from satloop.campaign.healing import expectations
+from satloop.campaign.terms import set_aside
 
 MOVE = {"satellite": "sat4", "at_s": 60, "within_s": 900, "reference_m": [0, 90, 0]}
 
@@ -37,7 +38,7 @@ def test_a_breach_in_a_storm_is_a_warning_and_is_listed_as_eased():
     summary = run(storm).summary
     assert summary["violations"] == []
     assert "keep-out" in [warning["check"] for warning in summary["warnings"]]
-    assert "safe" in [each.key for each in eased(storm, own.expect)]
+    assert "safe" in [each.key for each in set_aside(own)]
 
 
 def test_a_satellite_takes_its_manoeuvres_with_it():

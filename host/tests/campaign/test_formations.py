@@ -1,7 +1,6 @@
 """Chaos that draws the formation too, and shrinks it."""
 
 import itertools
-import json
 import math
 
 import pytest
@@ -84,17 +83,3 @@ def test_shrinking_keeps_just_the_satellites_and_nodes_that_the_failure_needs(fo
     assert shrunk.satellite_names == [needed.satellite] != whole.satellite_names
     assert all(node == needed or {"sensor", "actuator"} & {*node.roles} for node in shrunk.node)
     assert (shrunk.wire, shrunk.fault) == ([], [])
-
-
-@pytest.mark.slow
-def test_a_campaign_over_drawn_formations_says_what_it_eased(satloop, tmp_path):
-    arguments = ("failover", "--formations", "--runs", 8, "--jobs", 1, "--out", "night")
-    status, output, _ = satloop("campaign", *arguments)
-    summary = json.loads((tmp_path / "night" / "summary.json").read_text())
-    assert (status, summary["chaos"], summary["runs"]) == (0, True, 8)
-    bounds = [each for each in summary["eased"] if each["key"] == "final_error_m"]
-    assert sum(each["runs"] for each in bounds) == 8
-    assert {each["how"] for each in bounds} == {"widened", "dropped"}
-    for each in bounds:
-        assert f"Chaos {each['how']} expect.final_error_m in {each['runs']} run" in output
-        assert each["why"].split("'")[0] in (tmp_path / "night" / "report.html").read_text()

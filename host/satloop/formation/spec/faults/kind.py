@@ -95,7 +95,7 @@ class Kind:
     felt_by: ClassVar[Literal["controller"] | None] = None  # a node that is planning
     needs_thrust: ClassVar[bool] = False  # a satellite at rest would not notice it
 
-    # How it harms, for the `runaway` check and for what chaos can still expect.
+    # How it harms, for the `runaway` check and for what the earlier editions of chaos expect.
     bearable: ClassVar[bool] = False  # control goes on through it, however long it lasts
     spoils: ClassVar[bool] = False  # a node's work goes on, but may be wrong or late
     misleads_periods: ClassVar[float] = 0  # for how long it may cause full thrust, any way

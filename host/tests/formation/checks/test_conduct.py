@@ -1,0 +1,254 @@
+"""The auction, the dodge, the anomalies and the way back: each fails on a node that misbehaves."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.linalg import solve_discrete_are
+
+from satloop import load_scenario, run
+from satloop.orbits import hcw
+from satloop_node.formation import auctioneer
+from satloop_node.formation.actuator import Actuator
+from satloop_node.formation.auctioneer import Auctioneer
+from satloop_node.formation.control import costs
+from satloop_node.formation.control.bidder import Bidder
+from satloop_node.formation.dodge import Dodge
+from satloop_node.formation.guard import Guard
+from satloop_node.formation.law.ladder import Ladder
+from satloop_node.formation.nozzle import Nozzle
+from satloop_node.formation.own.serving import MemoryStore
+from satloop_node.formation.sensor import Sensor
+from satloop_node.formation.watch import Watch
+from satloop_protocol import messages as m
+
+ALL = ["sensor", "actuator", "controller"]
+
+
+def node(name, *roles, on="a", **keys):
+    return {"name": name, "satellite": on, "roles": [*roles] or ["controller"], **keys}
+
+
+def at(time_s, kind, **keys):
+    return {"kind": kind, "at_s": time_s, **keys}
+
+
+NODES = [node("io", "sensor", "actuator"), node("cpu"), node("busy", idle=0.45), node("spare")]
+
+
+def flown(settings):
+    """One satellite, 5 m off, with its controller and two spares on nodes of their own."""
+    satellite = {"name": "a", "controller": "cpu", "reference_m": [0, 0, 0], "offset_m": [0, 5, 0]}
+    base = {"satellite": [satellite], "node": NODES, "duration_s": 600, "orbit.model": "hcw"}
+    base |= {"radio.loss": 0.0, "fault": [], "expect": {"comeback_m": 0.01, "anomalies": True}}
+    return run(load_scenario("nominal", base | settings)).summary
+
+
+def highest_bid_wins(patch):
+    def most(*values, key=None):
+        return max(*values, key=key) if key else min(*values)
+
+    patch.setattr(auctioneer, "min", most, raising=False)
+
+
+def drops_the_best_bid(patch):
+    hear = Auctioneer.hear_bid
+    patch.setattr(Auctioneer, "hear_bid", lambda self, n, bid: n == 3 or hear(self, n, bid))
+
+
+def misreads_a_bid(patch):
+    hear = Auctioneer.hear_bid
+    patch.setattr(Auctioneer, "hear_bid", lambda self, n, b: hear(self, n, [*b[:5], 1, *b[6:]]))
+
+
+def trusts_a_deposed_node(patch):
+    award = Auctioneer._award
+    patch.setattr(Auctioneer, "_award", lambda self: [self.suspects.clear(), award(self)])
+
+
+def forgets_who_stayed_silent(patch):
+    award = Auctioneer._award
+    patch.setattr(Auctioneer, "_award", lambda self: [self._strikes.clear(), award(self)])
+
+
+def bids_without_its_load(patch):
+    patch.setattr(costs, "load_cost", lambda idle: 1.0)
+
+
+def keeps_the_memory(patch):
+    patch.setattr(MemoryStore, "sequel", lambda self, message: None)
+
+
+def ignores_beacons(patch):
+    failure = Actuator._failure
+    patch.setattr(Actuator, "_failure", lambda s: None if failure(s) == m.NO_BEACON else failure(s))
+
+
+def stamps_ahead(patch):
+    sample = Sensor.sample
+    patch.setattr(Sensor, "sample", lambda self, step, error: sample(self, step + 1, error))
+
+
+def pays_in_shadow(patch):
+    apply = Nozzle.apply
+
+    def once_it_owes(self, step, thrust):
+        self._dark = (-1, -1) if any(self._owed) else self._dark
+        return apply(self, step, thrust)
+
+    patch.setattr(Nozzle, "apply", once_it_owes)
+
+
+def never_dodges(patch):
+    patch.setattr(Dodge, "apply", lambda self, step, thrust: thrust)
+
+
+def sees_no_stuck_sensor(patch):
+    patch.setattr(Watch, "_should_have_moved", lambda self: False)
+
+
+def sees_no_dead_thruster(patch):
+    patch.setattr(Watch, "hear_applied", lambda self, step, applied: None)
+
+
+def trusts_every_plan(patch):
+    patch.setattr(Guard, "trusts", lambda *_: True)
+
+
+def convicts_anyone(patch):
+    patch.setattr(Guard, "convicts", lambda self, sender: sender == 1)
+
+
+def aims_beside_its_reference(patch):
+    start = Ladder.start
+    patch.setattr(Ladder, "start", lambda s, x, *rest: start(s, (x[0], x[1] - 1, *x[2:]), *rest))
+
+
+def keeps_a_task_that_it_cannot_hear(patch):
+    patch.setattr(Bidder, "hear_heir", lambda *_: None)
+
+
+CRASH = {"fault": [at(12, "crash", node="cpu")]}
+WRONG = {"fault": [at(0, "wrong-plans", node="cpu")]}
+# Two winners in a row stay silent, and have woken by the auction after that.
+SILENT = [{"kind": "hang", "node": "@winner", "on": "awarded", "duration_s": 17}]
+SILENT += [SILENT[0] | {"occurrence": 2}]
+SILENT = {
+    "fault": [at(12, "crash", node="cpu"), *SILENT],
+    "node": [*NODES, node("last", idle=0.43)],
+}
+LAW = {"control.rules": "drawn_class_rules", "control.parameters": {"uses_mpc": 1}}
+SHADOW = {"thruster": {"slew_deg_s": 0.5, "in_shadow": False}, "control.period_s": 60}
+SHADOW |= {"duration_s": 12_000, "sensor.position_noise_m": 0.1}
+MEETING = {
+    "satellite": [
+        {"name": "a", "controller": "x", "reference_m": [0, 0, 0], "offset_m": [0, 25, 0.5]},
+        {"name": "b", "controller": "y", "reference_m": [0, 14, 0]},
+    ],
+    "node": [node("x", *ALL), node("y", *ALL, on="b")],
+    "safety.keep_out_m": 3,
+}
+STUCK = {"fault": [at(30, "sensor-stuck", satellite="a")], "sensor.position_noise_m": 0.01}
+DEAD = {"fault": [at(30, "thruster-dead", satellite="a")], "satellite.a.offset_m": [0, 20, 0]}
+DEAF = {
+    "node": [node("s", "sensor"), node("act", "actuator"), node("cpu"), node("spare")],
+    "fault": [at(12, "one-way", node="s", to="cpu")],
+    "radio.hop_limit": 1,
+}
+CASES = [
+    (highest_bid_wins, CRASH, "auction", "awarded to busy for"),
+    (drops_the_best_bid, CRASH, "auction", "ignored the bid of spare"),
+    (misreads_a_bid, CRASH, "auction", "did not make"),
+    (trusts_a_deposed_node, WRONG, "auction", "awarded to cpu for"),
+    (forgets_who_stayed_silent, SILENT, "auction", "ranks first"),
+    (bids_without_its_load, CRASH, "auction", "its distance and its load make"),
+    (keeps_the_memory, CRASH | LAW, "auction", "without the memory"),
+    (ignores_beacons, CRASH | {"control.detection": "beacon"}, "recovery", "missed 6 beacons"),
+    (stamps_ahead, {}, "fresh-inputs", "sample of step 0 went out as that of step 1"),
+    (pays_in_shadow, SHADOW, "fresh-inputs", "paid a debt in the shadow"),
+    (never_dodges, MEETING, "dodge", "did not dodge"),
+    (sees_no_stuck_sensor, STUCK, "expect.anomalies", "no node has reported a stuck sensor"),
+    (sees_no_dead_thruster, DEAD, "expect.anomalies", "no node has reported a weak thruster"),
+    (trusts_every_plan, WRONG, "expect.anomalies", "no node has reported wrong plans"),
+    (convicts_anyone, {}, "expect.anomalies", "reported wrong plans on a, with no cause"),
+    (
+        aims_beside_its_reference,
+        {"control.guard": False},
+        "expect.comeback_m",
+        "it should be within",
+    ),
+    (keeps_a_task_that_it_cannot_hear, DEAF, "expect.comeback_m", "spare has room and can hear"),
+]
+
+
+@pytest.mark.parametrize(
+    ("plant", "settings", "check", "seen"), CASES, ids=[case[0].__name__ for case in CASES]
+)
+def test_a_planted_bug_is_caught(monkeypatch, plant, settings, check, seen):
+    assert flown(settings)["violations"] == []
+    plant(monkeypatch)
+    found = flown(settings)["violations"]
+    assert any(each["check"] == check and seen in each["message"] for each in found), found
+
+
+@pytest.mark.parametrize(
+    ("faults", "why"),
+    [
+        ([at(60, "crash", node="io")], "the node of its sensor or its actuator is down"),
+        ([at(60, "thruster-weak", satellite="a", factor=0.5)], "its thruster is faulty"),
+        ([at(60, "sensor-nan", satellite="a")], "its sensor is faulty"),
+        ([at(60, "isolate", node="io")], "no controller with room is in reach"),
+        ([at(0, "wrong-plans", node=n) for n in ("cpu", "busy", "spare")], "no sound controller"),
+    ],
+)
+def test_only_a_satellite_that_has_no_chance_is_exempt(faults, why):
+    for_good = flown({"fault": faults})
+    assert for_good["passed"]
+    assert why in for_good["satellites"]["a"]["comeback"]["exempt"]
+    healed = flown({"fault": [each | {"duration_s": 300} for each in faults], "duration_s": 900})
+    assert healed["passed"]
+    assert 300 <= healed["satellites"]["a"]["comeback"]["from_s"] < 400
+
+
+def test_the_bound_is_twice_what_the_regulator_leaves_in_half_the_time():
+    """From 1 m off, the thrust limit plays no part."""
+    summary = flown({"satellite.a.offset_m": [0, 1, 0], "duration_s": 1200})
+    way = summary["satellites"]["a"]["comeback"]
+    a, b = hcw.hcw_model(6921, 6)
+    weights = 3e7 * np.eye(3)
+    value = solve_discrete_are(a, b, np.diag([1, 1, 1, 1e3, 1e3, 1e3]), weights)
+    loop = a - b @ np.linalg.solve(weights + b.T @ value @ b, b.T @ value @ a)
+    periods = round((1200 - way["from_s"]) / 6)
+    flown_periods = round(way["from_s"] / 6) - 1  # its first plan acts from the second period on
+    ages = range((periods - 4) // 2, periods)
+    path = [np.linalg.matrix_power(loop, flown_periods + age)[:, 1] for age in ages]
+    reach_m = max(math.hypot(*x[:3]) + 4 * 6 * math.hypot(*x[3:]) for x in path)
+    assert way["bound_m"] - 0.01 == pytest.approx(2 * reach_m, rel=0.01)
+
+
+def test_a_slow_law_may_be_given_its_time():
+    gentle = {"uses_mpc": 0, "gains": [0.0003, 0.035]}
+    settings = LAW | {"control.parameters": gentle, "duration_s": 1800}
+    assert [each["check"] for each in flown(settings)["violations"]] == ["expect.comeback_m"]
+    assert flown(settings | {"expect.comeback_slowness": 10})["passed"]
+
+
+def test_one_nozzle_corrects_an_error_while_it_holds_a_faint_hover():
+    """Kept to the hover's burn, it had under a thousandth of its thrust for that."""
+    hover = {"satellite.a.reference_m": [1, 0, 0], "satellite.a.held": True, "duration_s": 1800}
+    summary = flown(hover | {"thruster.slew_deg_s": 10})
+    assert summary["passed"]
+    assert summary["satellites"]["a"]["final_error_m"] < 0.05
+
+
+def test_a_filter_drops_a_force_that_makes_every_sample_a_jump():
+    """It learns one from a thruster that weakens slowly, and which is then sound at once."""
+    shares = enumerate([0.95, 0.9, 0.85, 0.8, 0.75, 0.7, 0.65, 0.6, 0.55, 0.5])
+    weak = [
+        at(12 + 12 * k, "thruster-weak", satellite="a", factor=share, duration_s=12)
+        for k, share in shares
+    ]
+    noise = {"sensor": {"position_noise_m": 0.002, "velocity_noise_mps": 6e-5}}
+    summary = flown({"fault": weak, "satellite.a.offset_m": [0, 30, 0], "duration_s": 1800} | noise)
+    assert summary["passed"]
+    assert summary["satellites"]["a"]["final_error_m"] < 0.02
