@@ -131,7 +131,7 @@ def keeps_a_task_that_it_cannot_hear(patch):
 CRASH = {"fault": [at(12, "crash", node="cpu")]}
 WRONG = {"fault": [at(0, "wrong-plans", node="cpu")]}
 # Two winners in a row stay silent, and have woken by the auction after that.
-SILENT = [{"kind": "hang", "node": "@winner", "on": "awarded", "duration_s": 17}]
+SILENT = [{"kind": "hang", "node": "@winner", "on": "awarded", "duration_s": 19}]
 SILENT += [SILENT[0] | {"occurrence": 2}]
 SILENT = {
     "fault": [at(12, "crash", node="cpu"), *SILENT],
