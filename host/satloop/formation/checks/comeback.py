@@ -9,11 +9,13 @@ import numpy as np
 from satloop.formation.checks.base import Check, Evidence
 from satloop.formation.checks.chances import chance_of, why_crippled
 from satloop.formation.checks.recovery import tries_of
+from satloop.formation.checks.speeding import SpeedLimit
 from satloop.formation.checks.twin import Twin
 from satloop.formation.harness.commands import Feed, Lapse
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.spec.faults import KINDS
+from satloop.formation.spec.user_modules import has_law
 from satloop.record.findings import number
 
 _FRESH_PERIODS = 10  # with an older sample behind its input, a satellite flies in open loop
@@ -26,6 +28,7 @@ class _Way:
     """Of one satellite."""
 
     twin: Twin
+    speed: SpeedLimit
     upset_step: int = 0  # only a plan from a sample of this step, or a later one, can answer that
     owed_periods: float = 0.0  # of contact, that it has gone without control
     from_s: float = 0.0  # since when it has been held to the twin
@@ -40,7 +43,11 @@ class Comeback(Check):
         super().__init__(run)
         scenario, design = run.scenario, self.ledger.members[0].design
         loops = self.ledger.loops if scenario.expect.comeback_m is not None else []
-        self._ways = {loop.name: _Way(Twin(scenario, design, loop.index)) for loop in loops}
+        self._ways = {
+            loop.name: _Way(Twin(scenario, design, loop.index), SpeedLimit(scenario, loop.index))
+            for loop in loops
+        }
+        self._limited = self.control.max_speed_mps and not has_law(design.rules)
         self._tries = tries_of(scenario)
         self._allowed = self.control.max_horizon + self.control.recovery_periods
         self._jolted: set[str | None] = set()  # in this period
@@ -71,7 +78,22 @@ class Comeback(Check):
                     f"within {number(way.bound_m)} m by now"
                 )
                 self.violate(message, loop.name, None)
+            if self._limited:
+                self._check_speed(loop, way)
         self._jolted.clear()
+
+    def _check_speed(self, loop: Loop, way: _Way) -> None:
+        world = self.run.world
+        error = world.errors[loop.index].tolist()
+        hampered = world.thrusters[loop.index].dark or loop.index in world.burns_mps2
+        if hampered or way.from_s == world.time_s:
+            way.speed.excuse(error)
+        elif way.speed.is_broken(error):
+            message = (
+                f"{loop.name} comes back at {number(math.hypot(*error[3:]))} m/s, though it has "
+                f"the thrust to keep to control.max_speed_mps = {self.control.max_speed_mps:g}"
+            )
+            self.violate(message, loop.name, None)
 
     def _why_exempt(self, loop: Loop, feed: Feed, way: _Way) -> str | None:
         step = self.run.world.step - 1

@@ -16,6 +16,7 @@ from satloop_node.formation.control.bidder import Bidder
 from satloop_node.formation.dodge import Dodge
 from satloop_node.formation.guard import Guard
 from satloop_node.formation.law.ladder import Ladder
+from satloop_node.formation.law.limits import LimitedLadder
 from satloop_node.formation.nozzle import Nozzle
 from satloop_node.formation.own.serving import MemoryStore
 from satloop_node.formation.sensor import Sensor
@@ -124,6 +125,10 @@ def aims_beside_its_reference(patch):
     patch.setattr(Ladder, "start", lambda s, x, *rest: start(s, (x[0], x[1] - 1, *x[2:]), *rest))
 
 
+def never_relaxes(patch):
+    patch.setattr(LimitedLadder, "advance", Ladder.advance)
+
+
 def keeps_a_task_that_it_cannot_hear(patch):
     patch.setattr(Bidder, "hear_heir", lambda *_: None)
 
@@ -177,6 +182,7 @@ CASES = [
         "expect.comeback_m",
         "it should be within",
     ),
+    (never_relaxes, {"control.max_speed_mps": 0.006}, "expect.comeback_m", "comes back at"),
     (keeps_a_task_that_it_cannot_hear, DEAF, "expect.comeback_m", "spare has room and can hear"),
 ]
 
