@@ -15,6 +15,7 @@ import numpy as np
 from satloop.formation.design.gain_schedule import gains
 from satloop.formation.design.provisioning import Design
 from satloop.formation.design.tolerance import quick_rung
+from satloop.formation.spec.devices import SHADOW_SHARE
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.orbits import hcw
 from satloop.orbits.hcw import Array
@@ -24,6 +25,7 @@ DEFAULT_SLOWNESS = 2.0
 _FACTOR = 2.0  # on the twin's error
 _LAG_PERIODS = 4  # from a sample to the thrust that answers it, with a plan or two lost
 _DEVIATIONS = 3.0
+_DRIFT = 4.0  # through a shadow, the orbit takes a satellite so much further than its speed would
 
 
 class Twin:
@@ -37,14 +39,15 @@ class Twin:
         self._limit_mps2 = scenario.thrust_limits_mps2[satellite]
         self._max_speed_mps = control.max_speed_mps or math.inf
         self._slowness = scenario.expect.comeback_slowness or DEFAULT_SLOWNESS
-        self._lag_s = _LAG_PERIODS * control.period_s + thruster.half_turn_s
-        self._lag_periods = self._lag_s / control.period_s
+        lag_s = _LAG_PERIODS * control.period_s + thruster.half_turn_s
+        dark_s = 0 if thruster.in_shadow else SHADOW_SHARE * scenario.orbit.period_s
+        self._lag_periods, self._coast_s = lag_s / control.period_s, lag_s + dark_s
         sensor, settling_s = scenario.sensors[satellite], self._rungs[0].settling_s
         self._floor_m = (
             (scenario.expect.comeback_m or 0)
             + (control.tolerance_m or 0)
-            + _DEVIATIONS * (sensor.position_noise_m + sensor.velocity_noise_mps * self._lag_s)
-            + thruster.min_impulse_mps * settling_s
+            + _DEVIATIONS * (sensor.position_noise_m + sensor.velocity_noise_mps * self._coast_s)
+            + thruster.min_impulse_mps * (settling_s + _DRIFT * dark_s)
         )
         self.restart(np.zeros(6))
 
@@ -83,7 +86,7 @@ class Twin:
     def _note(self) -> None:
         error = self._error.tolist()
         speed_mps = math.hypot(*error[3:])
-        size_m = math.hypot(*error[:3]) + speed_mps * self._lag_s
+        size_m = math.hypot(*error[:3]) + speed_mps * self._coast_s
         self._top_speed_mps = max(self._top_speed_mps, speed_mps)
         while self._reach and self._reach[-1][1] <= size_m:
             self._reach.pop()
