@@ -141,7 +141,7 @@ class _Mission:
         if not self._on_the_track:
             return
         aim: Table = {"reference_m": [0, satellite["reference_m"][1] + draws.choice([-6, 6]), 0]}
-        if draws.random() < 0.3:
+        if draws.random() < 0.3 and not self._slow:  # where it may have no thrust in shadow
             aim["reference_m"][0], aim["held"] = 1, True
         start = draws.choice([10, 40])
         times = {"at_s": start, "within_s": 80}

@@ -1,6 +1,7 @@
 """`expect.comeback_m`: a satellite that has the chance gets its control back, and its station."""
 
 import math
+import struct
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +12,14 @@ from satloop.formation.checks.chances import chance_of, why_crippled
 from satloop.formation.checks.recovery import tries_of
 from satloop.formation.checks.speeding import SpeedLimit
 from satloop.formation.checks.twin import Twin
+from satloop.formation.design.detectors import least_judged_mps2
 from satloop.formation.harness.commands import Feed, Lapse
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.spec.faults import KINDS
 from satloop.formation.spec.user_modules import has_law
 from satloop.record.findings import number
+from satloop_protocol.messages import RUNG_SHIFT
 
 _FRESH_PERIODS = 10  # with an older sample behind its input, a satellite flies in open loop
 # A single nozzle keeps to a burn of over that share of its thrust, and only leans from it so far.
@@ -47,6 +50,8 @@ class Comeback(Check):
             loop.name: _Way(Twin(scenario, design, loop.index), SpeedLimit(scenario, loop.index))
             for loop in loops
         }
+        rungs = len(design.ladder)
+        self._leasts_mps2 = {e.name: least_judged_mps2(scenario, e.index, rungs) for e in loops}
         self._limited = self.control.max_speed_mps and not has_law(design.rules)
         self._tries = tries_of(scenario)
         self._allowed = self.control.max_horizon + self.control.recovery_periods
@@ -64,8 +69,9 @@ class Comeback(Check):
         run, world = self.run, self.run.world
         for loop, feed in zip(self.ledger.loops, run.feeds, strict=True) if self._ways else ():
             way, was_held = self._ways[loop.name], not self._ways[loop.name].exempt
-            way.exempt = self._why_exempt(loop, feed, way)
-            if way.exempt or not was_held:
+            near = self._is_too_near_to_tell(loop, feed)
+            way.exempt = None if near else self._why_exempt(loop, feed, way)
+            if near or way.exempt or not was_held:
                 way.twin.restart(world.errors[loop.index])
                 way.from_s = world.time_s
             else:
@@ -94,6 +100,18 @@ class Comeback(Check):
                 f"the thrust to keep to control.max_speed_mps = {self.control.max_speed_mps:g}"
             )
             self.violate(message, loop.name, None)
+
+    def _is_too_near_to_tell(self, loop: Loop, feed: Feed) -> bool:
+        """A guard flies a deposed node's plans only where it can judge them. Nearer, it drifts."""
+        step = self.run.world.step - 1
+        plan = loop.plan_for(step)
+        if not (plan and plan.suspect and loop.covers(step)) or why_crippled(self.run, loop):
+            return False
+        leasts_mps2 = self._leasts_mps2[loop.name]
+        least_mps2 = leasts_mps2[min(plan.flags >> RUNG_SHIFT, len(leasts_mps2) - 1)]
+        size_mps2 = math.hypot(*struct.unpack("<3f", plan.input_at(step)))
+        withheld = feed.lapse is Lapse.WITHHELD or not any(feed.command_mps2)
+        return withheld and size_mps2 < 2 * least_mps2 and plan.sampled_step > step - _FRESH_PERIODS
 
     def _why_exempt(self, loop: Loop, feed: Feed, way: _Way) -> str | None:
         step = self.run.world.step - 1
