@@ -26,5 +26,6 @@ def test_it_fires_as_it_last_did_until_the_fault_ends(tmp_path, others):
 def test_chaos_draws_it_and_the_satellite_comes_back():
     storm = with_chaos(load_scenario("failover"), kinds=["thruster-stuck"])
     assert [fault.kind for fault in storm.fault].count("thruster-stuck") >= 2
-    assert storm.expect.final_error_m
-    assert run(storm).passed
+    result = run(storm)
+    assert result.passed
+    assert all(each["comeback"]["bound_m"] < 1 for each in result.summary["satellites"].values())
