@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from satloop.formation.checks.base import Check, Evidence, Handler
+from satloop.formation.checks.load import has_room
 from satloop.formation.design import cpu
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.ledger import Loop
@@ -201,10 +202,10 @@ class FairBids(Check):
         known = self.ledger.cpus[member.index]
         if bid.plain is None or known.tasks is None:
             return
+        if not has_room(self.run, member, loop.index):
+            return  # which is for `load-limit` to find
         share = cpu.share_ppm(known.solve_ms, self.control.period_ms)
         idle = min(m.PPM, known.idle_ppm + share * (loop.index in known.tasks)) - share
-        if idle < 0:
-            return  # it has no room, which is for `load-limit` to find
         busy = 1 - idle / m.PPM
         due = bid.distance_cost * (math.exp(15 * busy - 13.5) - math.exp(-15 * busy) + 1)
         if abs(bid.plain - due) > 0.01 * due + 2:
