@@ -150,12 +150,13 @@ def _packed_modules() -> dict[str, bytes]:
     for stem, count in Counter(map(flat.stem, sources)).items():
         if count > 1:
             raise InputError(f"two modules of the firmware are called {stem}.py; rename one")
-    return packs.arrange(
-        {
-            name: _compile(name, flat.flatten_imports(name, text, sources))
-            for name, text in sources.items()
-        }
-    )
+    modules = {
+        name: _compile(name, flat.flatten_imports(name, text, sources))
+        for name, text in sources.items()
+    }
+    # Room is shortest on a board that also holds a user's law.
+    tightest = parts.with_needs([*parts.LEAST, *parts.FOR_USER_LAW])
+    return packs.arrange(modules, [name for name in modules if parts.is_held(name, tightest)])
 
 
 @functools.cache

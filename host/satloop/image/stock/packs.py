@@ -3,7 +3,7 @@
 import itertools
 import struct
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from satloop.image.stock.flat import stem
 
@@ -34,14 +34,19 @@ def _path_of(module: str) -> str:
     return "/" + module.removeprefix(_PREFIX).replace(".", "/")
 
 
-def arrange(modules: Mapping[str, bytes]) -> dict[str, bytes]:
-    """In the order in which they pack best. It is slow, and serves any choice among them."""
+def arrange(modules: Mapping[str, bytes], first: Collection[str] = ()) -> dict[str, bytes]:
+    """In the order in which they pack best. It is slow, and serves any choice among them.
+
+    It serves the choice `first` best of all.
+    """
     kinds = sorted({_kind(name, code) for name, code in modules.items()})
     return {
         name: modules[name]
         for kind in kinds
         for name in _alike_together(
-            {name: code for name, code in modules.items() if _kind(name, code) == kind}, kind[0]
+            {name: code for name, code in modules.items() if _kind(name, code) == kind},
+            first,
+            kind[0],
         )
     }
 
@@ -72,14 +77,18 @@ def _kind(module: str, code: bytes) -> tuple[int, bool]:
     return _SMALL_WINDOW_BITS if small else _WINDOW_BITS, name.startswith("mpc.fpu")
 
 
-def _alike_together(modules: Mapping[str, bytes], window_bits: int) -> list[str]:
+def _alike_together(
+    modules: Mapping[str, bytes], first: Collection[str], window_bits: int
+) -> list[str]:
     """A small window sees only the module before, so each goes where it packs best."""
 
     def packed_bytes(names: list[str]) -> int:
         return len(zlib.compress(b"".join(modules[name] for name in names), 6, -window_bits))
 
     order: list[str] = []
-    for name in [*modules, *modules]:  # once more, when all have a place
+    early = [name for name in modules if name in first]
+    late = [name for name in modules if name not in first]
+    for name in 2 * early + 2 * late:  # once more, when all have a place
         others = [each for each in order if each != name]
         places = range(len(others) + 1)
         order = min(([*others[:at], name, *others[at:]] for at in places), key=packed_bytes)
