@@ -27,7 +27,7 @@ def read(text, names):
     [
         "from satloop_node.formation.settings import Settings; Settings({})",
         "from satloop_node.formation.control.load import Load; Load(None)",
-        "from satloop_node.formation.motion import reference_at; reference_at(None, 0)",
+        "from satloop_node.formation.motion import reference_at as at; at(None, 0, [0] * 6)",
     ],
 )
 def test_the_stock_image_gives_the_names_that_frozen_firmware_does(flashed_board, prompt, code):
