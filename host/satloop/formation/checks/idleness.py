@@ -10,6 +10,7 @@ from satloop.formation.spec.scenario import FormationScenario
 from satloop.record.verdict import IDLE_EXPECTATION, IDLE_FAULT, why_separation_is_idle
 
 _DEVIATIONS = 8  # of a thruster's error, which it never exceeds
+_WELL_OVER = 1.25  # a limit that is just over the most is meant as a test of the thrust limit
 _GRAVITY_ALONE = ("hcw", "two-body", "j2")
 
 
@@ -81,7 +82,7 @@ def _idle_expectations(scenario: FormationScenario) -> Iterator[tuple[str, str]]
     if expect.confidence is not None and expect.probability is None:
         yield "expect.confidence", "it speaks of expect.probability; give that too"
     for key, most in _most(scenario).items():
-        if (limit := getattr(expect, key)) is not None and limit >= most:
+        if (limit := getattr(expect, key)) is not None and limit >= _WELL_OVER * most:
             yield (
                 f"expect.{key}",
                 f"even full thrust all the time would stay under {most:.3g}; lower it",

@@ -114,8 +114,8 @@ def test_a_fault_on_a_node_that_is_dead_already_is_idle(lone):
         ({"min_buffer": 1}, False),
         ({"empty_periods": 50}, True),
         ({"empty_periods": 40}, False),
-        ({"delta_v_mps": 0.31}, True),  # 300 s at 1 mm/s²
-        ({"delta_v_mps": 0.29}, False),
+        ({"delta_v_mps": 0.4}, True),  # 300 s at 1 mm/s² give 0.3
+        ({"delta_v_mps": 0.31}, False),
         ({"controlled": False}, True),
         ({"safe": True}, True),
         ({"final_error_m": 1e6}, True),
