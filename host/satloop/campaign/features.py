@@ -37,7 +37,7 @@ def with_features(drawn: FormationScenario, pinned: Collection[str] = ()) -> For
     plain = not (control.rules or control.tolerance_m) and control.built_in_law.scheduled
     slow = plain and not {*_TIMING} & {*pinned} and draws.random() < 0.25
     if slow:
-        drawn = load_formation(drawn, unpinned(_in_orbits(), pinned))
+        drawn = load_formation(drawn, unpinned(_in_orbits(drawn), pinned))
     mission = _Mission(drawn, draws, slow)
     mission.equip()
     if plain:
@@ -45,10 +45,15 @@ def with_features(drawn: FormationScenario, pinned: Collection[str] = ()) -> For
     return load_formation(drawn, unpinned(mission.changes, pinned) | mission.tables())
 
 
-def _in_orbits() -> Table:
+def _in_orbits(drawn: FormationScenario) -> Table:
     """So little thrust, and so slow a law, that the orbit's own motion matters."""
     n = hcw.mean_motion_radps(_LOW_ORBIT_KM)
+    satellites = [each.model_dump(exclude_none=True) for each in drawn.satellite]
+    faster = n / drawn.orbit.mean_motion_radps
+    for each in (each for each in satellites if "reference_mps" in each):  # so a ring stays one
+        each["reference_mps"] = [faster * speed for speed in each["reference_mps"]]
     return {
+        "satellite": satellites,
         "orbit.semi_major_axis_km": _LOW_ORBIT_KM,
         "duration_s": _LONG_PERIOD_S,
         "control.period_s": _LONG_PERIOD_S,

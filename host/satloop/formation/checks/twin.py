@@ -46,7 +46,8 @@ class Twin:
         self._floor_m = (
             (scenario.expect.comeback_m or 0)
             + (control.tolerance_m or 0)
-            + _DEVIATIONS * (sensor.position_noise_m + sensor.velocity_noise_mps * self._coast_s)
+            + _DEVIATIONS * sensor.position_noise_m
+            + _DEVIATIONS * sensor.velocity_noise_mps * (lag_s + _DRIFT * dark_s)
             + thruster.min_impulse_mps * (settling_s + _DRIFT * dark_s)
         )
         self.restart(np.zeros(6))
