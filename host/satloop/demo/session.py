@@ -62,21 +62,21 @@ def present(
                 _open_browser(server.link)
         director.run()
     _write_reports(director, say)
-    if interrupted.is_set():
+    if interrupted:
         raise KeyboardInterrupt
     return all(director.results.values())
 
 
 @contextlib.contextmanager
-def _stop_on_signal(director: Director) -> Iterator[threading.Event]:
+def _stop_on_signal(director: Director) -> Iterator[list[int]]:
     """The first signal stops the loop between two steps, so that the record ends whole.
     A second one interrupts whatever is taking too long."""
-    interrupted = threading.Event()
+    interrupted: list[int] = []  # no Event: a second signal may strike while its lock is held
 
     def stop(number: int) -> None:
-        if interrupted.is_set() and signal.Signals(number).name != "SIGHUP":  # that comes twice
+        if interrupted and signal.Signals(number).name != "SIGHUP":  # that comes twice
             raise KeyboardInterrupt
-        interrupted.set()
+        interrupted.append(number)
         director.stop()
 
     with diverted(stop):
