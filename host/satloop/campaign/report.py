@@ -125,8 +125,7 @@ def _reached(summary: Summary) -> Iterator[Section]:
     elif missed := reached.branch_table(found):
         text = (
             f"In {taken['runs']:,} runs, coverage.py saw {taken['taken']:,} of the "
-            f"{taken['all']:,} branches in satloop_node/formation taken. A bug in any of the "
-            "others would pass."
+            f"{taken['all']:,} branches in satloop_node/formation taken. These are the rest."
         )
         yield Section("Branches that were never taken", text, missed, sortable=True)
 

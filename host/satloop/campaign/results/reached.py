@@ -92,8 +92,8 @@ def state_table(found: Found) -> list[list[object]]:
 
 def branch_table(found: Found) -> list[list[object]]:
     rows = [
-        [file, line, branches.source_of(file, line), f"line {to}" if to > 0 else "the return"]
+        [file, line, f"line {to}" if to > 0 else "the return", branches.source_of(file, line)]
         for file, missed in found["branches"]["missed"].items()
         for line, to in missed
     ]
-    return [["File", "Line", "Code", "Never went on to"], *rows] if rows else []
+    return [["File", "Line", "Never went on to", "Code"], *rows] if rows else []
