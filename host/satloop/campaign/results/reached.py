@@ -66,9 +66,14 @@ class Reached:
 def in_words(found: Found) -> list[str]:
     """A summary's `reached`, in a few sentences."""
     exempt, count = sum(found["exempt"].values()), found["satellites"]
-    said = [f"{exempt:,} of {count:,} satellites had no chance to come back, and were exempt."]
-    if unfelt := [kind for kind, each in found["faults"].items() if not each["felt"]]:
-        said.append(f"No fault of these kinds took effect: {', '.join(unfelt)}.")
+    said = [
+        "In place of a fixed final error, each satellite was held to coming back as fast as its "
+        f"state and its thrust allow. {exempt:,} of {count:,} had no chance to, and were exempt."
+    ]
+    unfelt = {kind: each["drawn"] for kind, each in found["faults"].items() if not each["felt"]}
+    for drawn, words in ((False, "were never drawn"), (True, "were drawn, and never took effect")):
+        if kinds := [kind for kind, count in unfelt.items() if bool(count) == drawn]:
+            said.append(f"These kinds of fault {words}: {', '.join(kinds)}.")
     states = f"{len(STATES) - len(found['missed_states'])} of the firmware's {len(STATES)} states"
     taken = found["branches"]
     share = f", and {100 * taken['taken'] // taken['all']} % of its branches" if taken else ""

@@ -7,6 +7,7 @@ from satloop.formation.checks.base import Check
 from satloop.formation.harness.witness import Fate
 from satloop.formation.physics.thruster import tank_mps
 from satloop.formation.spec.scenario import FormationScenario
+from satloop.record.findings import number
 from satloop.record.verdict import IDLE_EXPECTATION, IDLE_FAULT, why_separation_is_idle
 
 _DEVIATIONS = 8  # of a thruster's error, which it never exceeds
@@ -83,10 +84,9 @@ def _idle_expectations(scenario: FormationScenario) -> Iterator[tuple[str, str]]
         yield "expect.confidence", "it speaks of expect.probability; give that too"
     for key, most in _most(scenario).items():
         if (limit := getattr(expect, key)) is not None and limit >= _WELL_OVER * most:
-            yield (
-                f"expect.{key}",
-                f"even full thrust all the time would stay under {most:.3g}; lower it",
-            )
+            size = f"{number(most)} {'m/s' if key.endswith('_mps') else 'm'}"
+            why = f"even full thrust all the time would stay under {size}; lower it"
+            yield f"expect.{key}", why
 
 
 def _most(scenario: FormationScenario) -> dict[str, float]:
