@@ -151,6 +151,8 @@ class Ledger:
 
     def loop_of(self, member: Member, message: Any) -> Loop | None:
         """The loop that a message is about; None if it names no satellite of ours."""
+        if message.kind == m.TASKS:  # which are about no one loop, and may come from a passive host
+            return self.loops[0]
         return self.loop_at.get(getattr(message, "satellite", member.satellite))
 
     def note(self, member: Member, loop: Loop, message: Any) -> None:

@@ -160,7 +160,17 @@ DEAF = {
     "fault": [at(12, "one-way", node="s", to="cpu")],
     "radio.hop_limit": 1,
 }
+# The spares ride on a satellite that has no control loop of its own.
+CARRIER = {
+    "satellite": [
+        {"name": "a", "controller": "cpu", "reference_m": [0, 0, 0], "offset_m": [0, 5, 0]},
+        {"name": "b", "reference_m": [0, 30, 0]},
+    ],
+    "node": [*NODES[:2], node("spare", on="b")],
+    "fault": [at(12, "crash", node="cpu"), at(200, "restart", node="io")],
+}
 CASES = [
+    (bids_without_its_load, CARRIER, "auction", "spare bid 3.00 for a"),
     (highest_bid_wins, CRASH, "auction", "awarded to busy for"),
     (drops_the_best_bid, CRASH, "auction", "ignored the bid of spare"),
     (misreads_a_bid, CRASH, "auction", "did not make"),
