@@ -67,6 +67,7 @@ def test_epochs_rise_over_the_reboot_of_an_actuator_whose_clock_was_ahead(fly):
     flight.inject("clock-drift", node="actuator1", drift_ppm=20_000, at_s=7)
     flight.inject("isolate", node="ctrl1", at_s=180, duration_s=51)
     flight.inject("restart", node="actuator1", on="awarded", delay_s=0.05)
+    flight.inject("restart", node="sensor1", on="awarded")  # or nobody bids in the first round
     before = flight.wait_for("awarded", within_s=260)
     assert before.details["epoch"] > 1000 * (before.time_s + 4)
     assert flight.wait_for("awarded", within_s=18).details["epoch"] > before.details["epoch"]

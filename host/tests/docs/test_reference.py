@@ -143,6 +143,7 @@ def test_a_run_leaves_what_the_manual_says(tmp_path):
         ],
         "safety": {"keep_out_m": 5, "passive_s": 60},
         "expect.strict": True,
+        "expect.comeback_m": 0.1,
     }
     events = []
     with satloop.Simulation(satloop.load_scenario("release", changes), out=tmp_path / "run") as run:
