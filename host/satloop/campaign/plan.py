@@ -86,9 +86,8 @@ class Plan(BaseModel):
     built_in: BuiltIn | None = None
     # Of chaos's draws. 1 and 2 are those of the first two releases; 1 also goes on with its law.
     edition: Literal[1, 2, 3, 4] = 1
-    kinds: list[
-        str
-    ] = []  # of fault to draw from, so that a new kind changes no run; from edition 3
+    # The kinds of fault to draw from, so that a new one changes no run. From edition 3 on.
+    kinds: list[str] = []
 
     @model_validator(mode="before")
     @classmethod

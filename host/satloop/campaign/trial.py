@@ -76,7 +76,8 @@ class Trial:
         stride_s = min(period_s, self.rig.realtime or period_s)
         struck: list[Event] = []
         simulation.listen(lambda event: struck.extend([event] * (event.kind == "fault")))
-        watch, reach = CourseWatch(engine), ReachWatch(engine)
+        watch = CourseWatch(engine)
+        reach = ReachWatch(engine) if self.reaching else None
         trace = None if self.compared_with is None else Trace(engine, self.compared_with)
         while not (simulation.finished or (trace and trace.parted)):
             if simulation.run_until(simulation.time_s + stride_s, self._is_sought):
@@ -92,7 +93,7 @@ class Trial:
             warnings=summary["warnings"],
             figures=Figures.of(summary, self.scenario),
             course=watch.course(summary["closest_approach"]),
-            reach=reach.reach(summary) if self.reaching else None,
+            reach=reach.reach(summary) if reach else None,
             trace=trace.sums if trace and engine.world.step >= self.scenario.periods else None,
             struck=[Fault(**event.details) for event in struck],
         )

@@ -130,9 +130,8 @@ class Link:
         # Each frame is dear to a board, and a second try at one is cheap here.
         self._channel.segment_bytes = min(frame_bytes, MAX_PAYLOAD) - _FRAMING_BYTES
         self._awaiting_reply = False
-        self._tracebacks = Tracebacks(
-            self.own_files
-        )  # one from before the session is not this run's
+        # One from before the session is not this run's.
+        self._tracebacks = Tracebacks(self.own_files)
         self._heard_at, self._polls = time.monotonic(), 0
         return self.greeting
 
