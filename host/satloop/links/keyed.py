@@ -72,6 +72,9 @@ class KeyedPort(protocol_socket.Serial):
                 "one file"
             ) from error
 
+    def reset_input_buffer(self) -> None:
+        """pyserial does this as it opens, and would drop a greeting that shows there is no key."""
+
     def _listen(self) -> None:
         data, answer = self._keyed.receive(super().read(_CHUNK_BYTES))
         self._heard += data

@@ -3,6 +3,7 @@
 import contextlib
 import hmac
 import os
+import select
 import socket
 import stat
 import subprocess
@@ -119,7 +120,13 @@ def test_a_host_with_no_key_or_another_is_told_so(url, tmp_path):
         greet(f"{url}?key_file={tmp_path}/other.key")
 
 
-def test_a_host_with_a_key_refuses_a_node_that_has_none(pi, key):
+@pytest.mark.parametrize("greeting_comes_first", [False, True])
+def test_a_host_with_a_key_refuses_a_node_that_has_none(pi, key, monkeypatch, greeting_comes_first):
+    def slowly(port):
+        assert select.select([port._socket], [], [], 20)[0]
+
+    if greeting_comes_first:
+        monkeypatch.setattr(keyed.KeyedPort, "_reconfigure_port", slowly)
     with pytest.raises(EquipmentError, match=r"uses no key.*--key-file"):
         greet(f"{pi.start()}?key_file={key}")
 
