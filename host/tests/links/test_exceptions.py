@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import time
 
 import psutil
 import pytest
@@ -157,6 +158,18 @@ def test_a_law_that_crashes_is_named(with_rules, tmp_path, target, fault, words,
     assert failure_of(result) == f"ctrl ({target}) {words}"
     if not realtime:
         assert replay(result.folder).summary["nodes"]["ctrl"]["death"].endswith(words)
+
+
+@slow
+def test_a_long_pause_leaves_no_mark_on_how_a_law_ends(with_rules):
+    scenario = with_rules(LAW.format("import os; os._exit(3)"))
+    with Simulation(scenario, realtime=30) as simulation:
+        simulation.run_until(1)
+        simulation.pause()
+        time.sleep(8)  # past the time that a node has for an answer
+        simulation.run_until(600)
+        (violation,) = simulation.finish()["violations"]
+    assert "has gone: exit status 3" in violation["message"]
 
 
 def test_a_module_that_crashes_as_it_loads_is_refused(with_rules):

@@ -21,7 +21,7 @@ from satloop.links.lines import LAST_WORDS_BYTES, Line
 from satloop.links.tracebacks import words_of_process
 from satloop_node.shells.sources import Module, read_source
 
-SLACK_S = 0.5  # by which the process may be late in noting where it is stuck
+SLACK_S = 2.5  # by which the process may be late in noting where it is stuck
 _START_DEADLINE_S = 180.0  # a module may import much
 _EXIT_DEADLINE_S = 3.0
 _PACKAGE = Path(__file__).resolve().parents[2]
@@ -90,7 +90,7 @@ class Annex:
                 raise OSError("the node is switched off")
             try:
                 child.line.send((id(line), method, arguments, deadline_s))
-                kind, value = _await_answer(child, deadline_s + 2 * SLACK_S)
+                kind, value = _await_answer(child, deadline_s + SLACK_S)
             except BaseException as error:  # after Ctrl-C too, the pipe is out of step
                 self._child, self._lines = None, set()
                 with contextlib.closing(child):

@@ -8,11 +8,16 @@ import os
 import sys
 import threading
 import time
+import traceback
 from typing import Any
 
 from satloop import children
+from satloop.deadlines import LOOK_INTERVAL_S
 from satloop.links.apart import SLACK_S
 from satloop.links.lines import InProcessLine
+
+_REUSE_S = 0.5  # an alarm this much late will do, as setting one costs more than most calls
+_LOCKED_OUT_S = SLACK_S - 1.0
 
 _sending = threading.Lock()  # a law may print from a thread of its own
 
@@ -42,17 +47,39 @@ class _Forwarded(io.RawIOBase):
 
 
 class _Alarm:
-    """Writes the stack to standard error once a call is overdue, even in compiled code."""
+    """Writes the stack to standard error once a call is overdue.
+
+    A thread does that if it can get the interpreter's lock. faulthandler needs no lock, but can
+    crash on a stack that is changing, so it is kept for compiled code that never lets the lock go.
+    """
 
     def __init__(self) -> None:
+        self.calling = False
         self._due_at = math.inf
+        self._setting = threading.Lock()
+        threading.Thread(target=self._watch, daemon=True).start()
 
     def set(self, deadline_s: float) -> None:
         due_at = time.monotonic() + deadline_s
-        if not due_at <= self._due_at <= due_at + SLACK_S:  # setting it costs more than most calls
-            self._due_at = due_at + SLACK_S
-            faulthandler.dump_traceback_later(deadline_s + SLACK_S, file=2)
-            children.system.expect_progress(deadline_s * (os.cpu_count() or 1))
+        with self._setting:
+            self.calling = True
+            if not due_at <= self._due_at <= due_at + _REUSE_S:
+                self._due_at = due_at + _REUSE_S
+                faulthandler.dump_traceback_later(deadline_s + _LOCKED_OUT_S, file=2)
+                children.system.expect_progress(deadline_s * (os.cpu_count() or 1))
+
+    def _watch(self) -> None:
+        while True:
+            time.sleep(LOOK_INTERVAL_S)
+            with self._setting:
+                if time.monotonic() < self._due_at:
+                    continue
+                self._due_at = math.inf
+                faulthandler.cancel_dump_traceback_later()
+                if self.calling:
+                    frame = sys._current_frames()[threading.main_thread().ident or 0]
+                    stack = "".join([*traceback.format_stack(frame), "Still running\n"])
+                    os.write(2, stack.encode(errors="replace"))
 
 
 def _serve(host: children.Line) -> None:
@@ -69,6 +96,7 @@ def _serve(host: children.Line) -> None:
             answer = "returned", getattr(node, method)(*arguments)
         except OSError:
             answer = "died", node.last_words()
+        alarm.calling = False
         _send(host, *answer)
 
 
