@@ -69,8 +69,9 @@ class Bench(NamedTuple):
         """In the compiler's own words, but of the user's files and not of our copies."""
         name, theirs = self.law.name, f"{self.law.folder}{os.sep}"
         if re.search(r"undefined (reference to .|symbol: )satloop_plan\b", complaint):
+            file = name + ".c" * (f"{name}.c" in self.law.files)
             return LawError(
-                f"{theirs}{name}: this law in C does not define satloop_plan; "
+                f"{theirs}{file}: this law in C does not define satloop_plan; "
                 "write it as satloop_law.h declares it, and not as static"
             )
         complaint = complaint.replace(f"{self.folder / 'source'}/", "").replace(

@@ -6,6 +6,7 @@ import re
 import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any, NoReturn, Self
 
 from satloop.deadlines import Deadline
@@ -348,8 +349,8 @@ class Link:
         else:
             kind = FirmwareFailed if exception or self.line.dies_by_its_code else kind
             words = exception or ": ".join([silence or how, *map(str.strip, self._log[-1:])])
-            if self.own_files and not any(each in words for each in self.own_files):
-                words += f"; it flies {next(iter(self.own_files))}"
+        if self.own_files and not any(PurePath(each).stem in words for each in self.own_files):
+            words += f"; it flies {next(iter(self.own_files))}"
         self.close()
         raise kind(f"{self.name} ({self.target}) {words}")
 
