@@ -17,8 +17,9 @@ Fly = Callable[[FormationScenario, str], Verdict]
 _MAX_TRIES = 120
 _SMALL = 3  # faults
 _RADIO_NOISE = ("jitter_s", "duplicate", "reorder", "loss")
-_AS_IT_FLIES = ("expect.comeback_m", "expect.anomalies")  # judged as the invariants are
-_KEPT = {"safe", "comeback_m", "comeback_slowness", "anomalies"}
+# These are judged as the invariants are.
+_AS_IT_FLIES = ("expect.comeback_m", "expect.anomalies", "expect.conduct")
+_KEPT = {"safe", "comeback_m", "comeback_slowness", "anomalies", "conduct"}
 # Taking any fault away would fail these too, so there it is the very message that must recur.
 _EXACT = ("expect.handovers", "expect.controllers")
 

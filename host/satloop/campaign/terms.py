@@ -9,7 +9,7 @@ _NEAR_M = 0.1
 # Of a user's law we know only that it must not run away, and that it may take its time.
 _OWN_LAW_NEAR_M = 100.0
 _OWN_LAW_SLOWNESS = 10.0
-_KEPT = {"comeback_m", "comeback_slowness", "anomalies", "probability", "confidence"}
+_KEPT = {"comeback_m", "comeback_slowness", "anomalies", "conduct", "probability", "confidence"}
 _REPLACED = {"controlled", "final_error_m"}
 
 
@@ -21,6 +21,7 @@ def terms(scenario: FormationScenario, sources: Sources = None) -> Expect:
         comeback_m=near_m,
         comeback_slowness=own.comeback_slowness or (_OWN_LAW_SLOWNESS if has_own_law else None),
         anomalies=own.anomalies is not False or None,
+        conduct=own.conduct is not False or None,
         safe=False if scenario.safety.keep_out_m else None,
     )
 

@@ -144,6 +144,8 @@ class Engine:
         sent = [*map(read, messages)]
         for message in sent:
             self._watch(member, message)
+        if self.checks.conduct:
+            self.checks.conduct.transmitted(member, frame, sent)
         heard = [m.RADIO, frame]
         deliveries = self.medium.transmit(member.index, frame, relays > 0, self.agenda.now_us)
         followed = self.ledger.follow((origin, sequence), member, sent)
@@ -156,6 +158,8 @@ class Engine:
                 self.ledger.note_delivery(member.index, loop, message)
                 if type(message) is not State:
                     self.checks.delivered(sender, member, loop, message)
+            if self.checks.conduct:
+                self.checks.conduct.received(member, frame[1])
             self.driver.tell(member, frame)
 
     def _watch(self, member: Member, message: Any) -> None:
@@ -174,6 +178,8 @@ class Engine:
                 self._feed_at[loop.index].command(message, self.world.step)
             elif kind is Point:
                 self._feed_at[loop.index].point(message, self.world.step)
+        if self.checks.conduct:
+            self.checks.conduct.said(member, message)
 
     def _begin_period(self) -> None:
         world, step = self.world, self.world.step

@@ -10,6 +10,7 @@ from satloop.formation.checks.attendance import Abandoned, Unsampled
 from satloop.formation.checks.auction import BestBid, FairBids, Inheritance
 from satloop.formation.checks.base import Check, Evidence, Handler
 from satloop.formation.checks.comeback import Comeback
+from satloop.formation.checks.conduct import Conduct
 from satloop.formation.checks.controllers import OneController, StandsDown
 from satloop.formation.checks.dodges import Dodges
 from satloop.formation.checks.foresight import DodgingRange, DriftingReference, UnfinishedManoeuvre
@@ -72,6 +73,10 @@ class Checks:
         self.crossings = Crossings(evidence)
         self.comeback = Comeback(evidence)
         self._checks = [*(check(evidence) for check in _CHECKS), self.crossings, self.comeback]
+        # In real time the host does not know when a frame gets to a node.
+        judged = evidence.scenario.expect.conduct and not evidence.realtime
+        self.conduct = Conduct(evidence) if judged else None
+        self._checks += [self.conduct] if self.conduct else []
         # Most checks have nothing to do in a period, and a call to each would add up.
         self._before_flying = _own(self._checks, Check.period_ended)
         self._after_flying = _own(self._checks, Check.period_flown)

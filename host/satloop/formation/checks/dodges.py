@@ -17,7 +17,7 @@ _WORDS = 6  # from each of the two sensors, in that time
 
 
 class Dodges(Check):
-    """Whether the dodge was enough is for `keep-out` to say, as a fault may excuse that."""
+    """Where a fault may excuse it, whether the dodge was enough is for `keep-out` to say."""
 
     name = "dodge"
 
@@ -29,6 +29,7 @@ class Dodges(Check):
             for other in dodging.heard_neighbours(run.scenario, loop.index)
         }
         self._heard: dict[tuple[int, int], deque[int]] = {}  # by actuator's node and satellite
+        self._deaf_steps: dict[tuple[int, int], int] = {}  # the last in which it heard too little
         run.events.listeners.append(self._forget_at_fault)
 
     def delivered(self, sender: Member, receiver: Member, loop: Loop, message: Any) -> None:
@@ -51,8 +52,23 @@ class Dodges(Check):
                 neighbour = self.ledger.satellite_names[other]
                 self.blame_actuator(loop, f"heard {neighbour} come too near, and did not dodge")
             unable = why_crippled(self.run, loop) or feeds[own].is_silent
+            if inside and self._both_had_time(loop, other, step):
+                neighbour = self.ledger.satellite_names[other]
+                self.blame_actuator(loop, f"dodged {neighbour} in vain, though nothing hindered it")
             if inside or unable or world.sensors[other].faults:
                 self._pairs[own, other] = step
+            if step > _PERIODS and not self._knew(loop, other, step):
+                self._deaf_steps[own, other] = step
+
+    def _both_had_time(self, loop: Loop, other: int, step: int) -> bool:
+        """Since the start, or for twice as long as a sidestep takes. Only conduct asks so much."""
+        scenario, pairs = self.run.scenario, [(loop.index, other), (other, loop.index)]
+        if not (scenario.expect.conduct and pairs[1] in self._pairs):
+            return False
+        since = max(max(self._pairs[pair], self._deaf_steps.get(pair, 0)) for pair in pairs)
+        sidestep_s = max(dodging.sidestep_s(scenario, each) for each in pairs[0])
+        needed_periods = _PERIODS + bool(since) * 2 * sidestep_s / self.control.period_s
+        return step - since > needed_periods
 
     def _knew(self, loop: Loop, other: int, step: int) -> bool:
         distant = [other] + [loop.index] * (loop.sensor is not loop.actuator)

@@ -71,7 +71,7 @@ def _idle_expectations(scenario: FormationScenario) -> Iterator[tuple[str, str]]
             yield key, why
     if expect.safe and not safety.keep_out_m:
         yield "expect.safe", "there is no distance to keep; give safety.keep_out_m"
-    for key in ("controlled", "anomalies"):
+    for key in ("controlled", "anomalies", "conduct"):
         if getattr(expect, key) is False:
             yield f"expect.{key}", "`false` asks for nothing; make it true"
     if expect.comeback_slowness and expect.comeback_m is None:

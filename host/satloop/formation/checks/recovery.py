@@ -10,7 +10,6 @@ from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.links.messages import Accepted, Award, Cancelled, Detected, Offer
-from satloop_node.formation.settings import tries_needed
 
 _SLACK_PERIODS = 3  # for a frame on its way, and for an actuator that has just woken
 _REORDERED_PERIODS = 6
@@ -20,7 +19,7 @@ def tries_of(scenario: FormationScenario) -> float:
     """A round's offers each have their chance, but for those that one burst takes together."""
     radio = scenario.radio
     burst = radio.burst_frames if radio.loss_model == "gilbert-elliott" else 1
-    return max(1, provisioning.offers(scenario) / burst)
+    return max(1, provisioning.pace_of(scenario).offers / burst)
 
 
 @dataclass
@@ -76,6 +75,11 @@ class Recovery(Check):
             return loop.remaining(step) < self.control.reserve
         return waited > self.control.max_horizon + 5
 
+    def _is_held(self, loop: Loop) -> bool:
+        """The last winner may have given the task up, or had no room for it."""
+        cpus = self.ledger.cpus
+        return loop.awardee < len(cpus) and loop.index in (cpus[loop.awardee].tasks or ())
+
     def _count(self, loop: Loop, step: int) -> None:
         outage = self._outages.setdefault(loop.name, _Outage(loop.epoch))
         working, members = self.ledger.working(), self.ledger.members
@@ -88,7 +92,7 @@ class Recovery(Check):
                 self._outages[loop.name] = outage = _Outage(loop.epoch)
         able = {n: p for n, p in contact.items() if has_room(self.run, members[n], loop.index)}
         plan = loop.plan
-        if plan and plan.blind and step < plan.start + plan.horizon:
+        if plan and plan.blind and step < plan.start + plan.horizon and self._is_held(loop):
             # It has a controller, which owes it control only if samples can get there.
             sampling = loop.samples.get(loop.sensor.index, -1) >= step
             heard = self.run.medium.contact(loop.sensor.index, working).get(loop.awardee, 0.0)
@@ -109,9 +113,8 @@ class Beacons(Check):
 
     def __init__(self, run: Evidence) -> None:
         super().__init__(run)
-        radio = run.scenario.radio
-        tries = tries_needed(radio.loss, 1 - self.control.delivery_probability)
-        self._most = max(2, 2 * tries) + _SLACK_PERIODS + _REORDERED_PERIODS * bool(radio.reorder)
+        slack = _SLACK_PERIODS + _REORDERED_PERIODS * bool(run.scenario.radio.reorder)
+        self._most = provisioning.pace_of(run.scenario).missed_beacons + slack
         self._silent_periods: dict[str, int] = {}  # of those that are holding no auction
 
     def handlers(self) -> dict[type, Handler]:

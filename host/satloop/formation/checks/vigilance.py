@@ -21,6 +21,7 @@ _NAMES = {
 }
 # The periods of plain evidence within which each must be reported: well over what a node needs.
 _DUE_PERIODS = {m.STUCK_SENSOR: 8, m.WEAK_THRUSTER: 64, m.BAD_PLANS: 12}
+_EXACT_DUE_PERIODS = 9  # for a dead thruster, where there is no noise to wait out
 # For how long after its cause a report may still come.
 _LATE_PERIODS = {m.STUCK_SENSOR: 2, m.WEAK_THRUSTER: 64, m.BAD_PLANS: 16}
 _PLAIN = 3  # times what a node must put down to noise
@@ -47,6 +48,9 @@ class Vigilance(Check):
         loops = self.ledger.loops if scenario.expect.anomalies else []
         self._cases = {loop.name: _Case() for loop in loops}
         self._sensors, self._thrusters = scenario.sensors, scenario.thrusters
+        # A node allows for a bias that it cannot see, whose pull grows with the period.
+        turn_rad = scenario.orbit.mean_motion_radps * self.control.period_s
+        self._exact_firm = min(_FIRM, _FIRM / 5 + 20 * turn_rad**2)
         rungs = len(self._design.ladder)
         self._least = {e.name: detectors.least_judged_mps2(scenario, e.index, rungs) for e in loops}
         run.events.listeners.append(self._hear)
@@ -62,9 +66,17 @@ class Vigilance(Check):
                 for what, name in _NAMES.items():
                     periods = (case.plain_periods[what] + 1) * (what in plain)
                     case.plain_periods[what] = periods
-                    if periods > _DUE_PERIODS[what] and what not in case.told:
+                    exact = what == m.WEAK_THRUSTER and self._is_exact(loop)
+                    due_periods = _EXACT_DUE_PERIODS if exact else _DUE_PERIODS[what]
+                    if periods > due_periods and what not in case.told:
                         message = f"no node has reported {name} on {loop.name} in {periods} periods"
                         self.violate(message, loop.name, None)
+
+    def _is_exact(self, loop: Loop) -> bool:
+        """Whether nothing but a fault can part its readings from the model."""
+        thruster, noisy = self._thrusters[loop.index], any(self._sensors[loop.index].deviations)
+        rough = thruster.magnitude_error or thruster.pointing_error_deg
+        return self.run.scenario.orbit.model == "hcw" and not (noisy or rough)
 
     def _reported(self, member: Member, loop: Loop, anomaly: Anomaly) -> None:
         case, what = self._cases[loop.name], anomaly.what
@@ -101,7 +113,8 @@ class Vigilance(Check):
             return {m.STUCK_SENSOR}
         if kinds == {"thruster-dead"} and case.undisturbed and loop.sensor is loop.actuator:
             least_mps2 = _PLAIN * sensor.velocity_noise_mps / self.control.period_s
-            if math.hypot(*feed.command_mps2) > max(least_mps2, _FIRM * loop.limit_mps2):
+            firm = self._exact_firm if self._is_exact(loop) else _FIRM
+            if math.hypot(*feed.command_mps2) > max(least_mps2, firm * loop.limit_mps2):
                 return {m.WEAK_THRUSTER}
         wrong = not kinds and loop.plan and self._is_plainly_wrong(loop, loop.plan, step)
         return {m.BAD_PLANS} if wrong else set()
@@ -120,5 +133,7 @@ class Vigilance(Check):
             fault = event.kind == "fault" and event.satellite == loop.name
             restarted = event.kind == "health" and event.node == loop.sensor.name and event.time_s
             if restarted or (fault and event.details["kind"] != "thruster-dead"):
-                case.undisturbed = False
+                case.undisturbed &= (
+                    fault and event.details["kind"] == "push" and self._is_exact(loop)
+                )
                 case.plain_periods.clear()

@@ -83,20 +83,24 @@ def build_ladder(scenario: FormationScenario, kept_on: int) -> list[bytes]:
     if not scenario.control.built_in_law.scheduled:
         return ladder
     errors, spare = list(_errors(scenario)), _SPARE_RUNGS
-    brisk_s = _SLOW_ORBITS * scenario.orbit.period_s
-    if scenario.control.max_offset_m:  # a drift must then be stopped before it has gone far
-        brisk_s = min(brisk_s, _BRISK_PERIODS * scenario.control.period_s)
     with contextlib.suppress(InputError):  # beyond float32, and then the top one flies
         for rung, gain in enumerate(gains(scenario)):
-            # A very low gain would leave most of the thrust unused for tens of orbits. An LQR's
-            # may be multiplied, and V only falls faster (low-and-high gain design).
-            slowness = gain.settling_s / brisk_s
-            boost = min(max(1.0, slowness), _MOST_BOOST) if rung > kept_on else 1.0
-            ladder[rung:] = [paper_tables(scenario, rung, boost)]
+            ladder[rung:] = [paper_tables(scenario, rung, boost_of(scenario, gain, rung, kept_on))]
             spare -= all(gain.thrust_needed_mps2(state) <= 2 * limit for state, limit in errors)
             if spare < 0 and rung >= kept_on:
                 break
     return ladder
+
+
+def boost_of(scenario: FormationScenario, gain: Gain, rung: int, kept_on: int) -> float:
+    """A very low gain would leave most of the thrust unused for tens of orbits.
+
+    An LQR's may be multiplied, and V only falls faster (low-and-high gain design).
+    """
+    brisk_s = _SLOW_ORBITS * scenario.orbit.period_s
+    if scenario.control.max_offset_m:  # a drift must then be stopped before it has gone far
+        brisk_s = min(brisk_s, _BRISK_PERIODS * scenario.control.period_s)
+    return min(max(1.0, gain.settling_s / brisk_s), _MOST_BOOST) if rung > kept_on else 1.0
 
 
 def _errors(scenario: FormationScenario) -> Iterator[tuple[Array, float]]:

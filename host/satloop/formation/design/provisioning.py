@@ -4,7 +4,7 @@ import itertools
 import math
 import struct
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -263,9 +263,23 @@ def _loop_nodes(scenario: FormationScenario, satellite: int) -> dict[str, int]:
     return {role: found[0] for role, found in nodes.items() if found}
 
 
-def offers(scenario: FormationScenario) -> int:
-    """In one round."""
-    return _auction_timing(scenario)["offers"]
+class Pace(NamedTuple):
+    """How often the nodes try, and how long they wait. They work out the last three themselves."""
+
+    offers: int  # in one round
+    flood_ms: int  # on a crowded radio, the least time between two floods
+    first_horizon: int
+    missed_beacons: int
+    longest_silence: int  # in periods, that loss and queues explain
+
+
+def pace_of(scenario: FormationScenario) -> Pace:
+    control, timing = scenario.control, _auction_timing(scenario)
+    tries = tries_needed(scenario.radio.loss, 1 - control.delivery_probability)
+    flood_ms, missed = timing.get("pace_ms", 0), max(2, 2 * tries)
+    horizon = min(control.max_horizon, control.reserve + max(1, control.margin + tries))
+    silence = missed + 4 * flood_ms // control.period_ms
+    return Pace(timing["offers"], flood_ms, horizon, missed, silence)
 
 
 def _auction_timing(scenario: FormationScenario) -> dict[str, int]:

@@ -15,6 +15,10 @@ _AT_MOST = {
     "delta_v_mps": " m/s",
     "empty_periods": "",
 }
+_WORDED = {
+    "anomalies": "all plain ones reported, and no other",
+    "conduct": "every node keeps to the manual",
+}
 
 
 def expectations(scenario: FormationScenario, summary: Mapping[str, Any]) -> Iterator[Expectation]:
@@ -53,10 +57,11 @@ def expectations(scenario: FormationScenario, summary: Mapping[str, Any]) -> Ite
     if expect.comeback_m is not None:
         limit = f"all that can, to within {number(expect.comeback_m)} m"
         yield Expectation("expect.comeback_m", limit, _comeback(summary) if summary else "")
-    if expect.anomalies:
-        wrong = any(each["check"] == "expect.anomalies" for each in summary.get("violations", ()))
-        reached = ("not so" if wrong else "so it was") if summary else ""
-        yield Expectation("expect.anomalies", "all plain ones reported, and no other", reached)
+    for key, limit in _WORDED.items():
+        if getattr(expect, key):
+            wrong = any(each["check"] == f"expect.{key}" for each in summary.get("violations", ()))
+            reached = ("not so" if wrong else "so it was") if summary else ""
+            yield Expectation(f"expect.{key}", limit, reached)
     if expect.strict:
         yield strictness(summary)
     if expect.probability is not None:

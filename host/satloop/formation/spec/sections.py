@@ -249,6 +249,9 @@ class Expect(Expectations):
     anomalies: bool | None = Field(
         default=None, description="That nodes report each plain anomaly, and no false one."
     )
+    conduct: bool | None = Field(
+        default=None, description="That nodes keep to the manual, even where a lapse does no harm."
+    )
     separation_m: float | None = Field(
         default=None, ge=0, description="The least distance between any two satellites."
     )

@@ -5,7 +5,7 @@ import symtable
 from pathlib import Path
 
 from satloop.errors import InputError
-from satloop.files.modules import Module, Stored, find_module, module_among
+from satloop.files.modules import Module, Stored, find_module, module_among, read_module
 from satloop.files.scenarios import folder_of
 from satloop.formation.spec.laws import LawTraits
 from satloop.formation.spec.scenario import FormationScenario
@@ -78,6 +78,12 @@ def truth_module(scenario: FormationScenario) -> Module | None:
 
 def modules_of(scenario: FormationScenario) -> list[Module]:
     return [each for each in (rules_of(scenario), truth_module(scenario)) if each]
+
+
+@functools.cache
+def drawn_module(name: str) -> Module:
+    """One of those that chaos draws, as it ships."""
+    return read_module(_DRAWN / f"{name}.py")
 
 
 def _find(scenario: FormationScenario, key: str, name: str) -> Module:

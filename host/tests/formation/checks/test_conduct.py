@@ -35,13 +35,14 @@ def at(time_s, kind, **keys):
 
 
 NODES = [node("io", "sensor", "actuator"), node("cpu"), node("busy", idle=0.45), node("spare")]
+EXPECT = {"comeback_m": 0.01, "anomalies": True, "conduct": True}
 
 
 def flown(settings):
     """One satellite, 5 m off, with its controller and two spares on nodes of their own."""
     satellite = {"name": "a", "controller": "cpu", "reference_m": [0, 0, 0], "offset_m": [0, 5, 0]}
     base = {"satellite": [satellite], "node": NODES, "duration_s": 600, "orbit.model": "hcw"}
-    base |= {"radio.loss": 0.0, "fault": [], "expect": {"comeback_m": 0.01, "anomalies": True}}
+    base |= {"radio.loss": 0.0, "fault": [], "expect": EXPECT}
     return run(load_scenario("nominal", base | settings)).summary
 
 
@@ -255,6 +256,16 @@ def test_one_nozzle_corrects_an_error_while_it_holds_a_faint_hover():
     summary = flown(hover | {"thruster.slew_deg_s": 10})
     assert summary["passed"]
     assert summary["satellites"]["a"]["final_error_m"] < 0.05
+
+
+def test_a_winner_that_had_no_room_is_not_taken_for_the_maker_of_an_old_plan():
+    """Cut off just after its award, cpu3 sends one blind plan, resigns, and wins two others."""
+    faults = [at(78, "crash", node="cpu1"), at(120, "crash", node="cpu2")]
+    faults += [at(92.131, "isolate", node="cpu3", duration_s=239.601)]
+    settings = {"fault": faults, "control.detection": "beacon", "expect": {}, "duration_s": 600}
+    summary = run(load_scenario("release", settings)).summary
+    assert summary["satellites"]["sat1"]["controller"] is None
+    assert "recovery" not in [each["check"] for each in summary["violations"]]
 
 
 def test_a_filter_drops_a_force_that_makes_every_sample_a_jump():

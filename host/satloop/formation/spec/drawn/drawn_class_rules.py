@@ -15,7 +15,12 @@ class Law:
     def plan(self, now: "Any") -> "Iterator[Sequence[float]]":
         task, state = self.task, now.state
         task.memory[0] += 1
-        task.log("neighbours", len(now.neighbours))
+        # The host holds these against the truth.
+        task.log("plans", task.memory[0])
+        task.log("time_s", now.time_s)
+        task.log("reference_m", now.reference[1])
+        if now.neighbours:
+            task.log("beside_m", now.neighbours[min(now.neighbours)].offset_m[1])
         if task.parameters["uses_mpc"]:
             yield from task.mpc(state, now.horizon)
             return
