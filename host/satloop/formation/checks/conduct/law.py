@@ -18,6 +18,7 @@ from satloop_node.mpc import create_solver
 _ROUNDING = 2e-3  # of an input, in single precision
 _NEGLIGIBLE = 1e-5  # of the thrust limit
 _DEVIATIONS = 8.0  # of the noise, by which a filter's estimate may lie off the sample
+_SURPRISING = 30  # as a chi² with six degrees of freedom
 _WELL_WITHIN = 0.8
 _WASTE = 0.03  # of the regulator's cost; a good plan may waste 0.011
 
@@ -62,6 +63,11 @@ class Law:
             if linear:
                 good = self._is_good(rung, state, inputs[0])
                 yield Finding(good, "planned for {} at more cost than the regulator", 6)
+
+    def is_noise(self, satellite: int, surprise: Array) -> bool:
+        """Whether its quickest gear expects so large a step from one sample to the next."""
+        weights = struct.unpack_from("<2f", self._design.gears[satellite][0].packed, 8)
+        return bool(np.repeat(weights, 3) @ surprise**2 < _SURPRISING)
 
     def _first_input(self, satellite: int, rung: int, state: Array, horizon: int) -> Array:
         weakness = max(self._limits_mps2) / self._limits_mps2[satellite]

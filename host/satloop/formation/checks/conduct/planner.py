@@ -39,6 +39,7 @@ class _Task:
     status_step: int = -1
     sampled_step: int = -1
     sample: Array | None = None
+    before: Array | None = None  # the sample of the step before that
     news_s: float = 0.0  # when the last of these came
     beacon_s: float = -math.inf
     applied: dict[int, Array] = field(default_factory=dict)  # by step
@@ -74,6 +75,7 @@ class PlannerObserver(Observer):
                     task.sampled_step, task.sample = message.step, np.array(floats(message.error))
                 self._tasks[loop.index] = task
             case m.STATE if message.step > task.sampled_step:
+                task.before = task.sample if message.step == task.sampled_step + 1 else None
                 task.sampled_step, task.sample = message.step, np.array(floats(message.error))
                 task.news_s = now_s
             case m.STATUS if message.epoch == task.epoch and message.step > task.status_step:
@@ -134,7 +136,7 @@ class PlannerObserver(Observer):
             solve = "long" if self._began_s(plan) / period_s < int(now) - _CLOCK_ERROR else "short"
             if now % 1 > _CLOCK_ERROR:
                 lapse = f"planned for {{}} from a period that had begun, after a {solve} solve"
-                self.judge(loop, plan.start_step > now, lapse, 4)
+                self.judge(loop, plan.start_step > now, lapse, 3)
 
     def _judge(self, loop: Loop, task: _Task, plan: Plan) -> None:
         inputs = _inputs(plan.inputs)
@@ -160,8 +162,13 @@ class PlannerObserver(Observer):
             self.judge(loop, *finding)
 
     def _can_foresee(self, loop: Loop, task: _Task, plan: Plan) -> bool:
-        """A filter stays near the sample only while that is fresh, and the devices are sound."""
-        world = self.run.world
+        """A filter goes by the sample only while that is fresh, and holds no surprise."""
+        if not self.member.design.gears[loop.index]:
+            return True
+        world, thrust = self.run.world, task.applied.get(task.sampled_step - 1)
         faulty = world.sensors[loop.index].faults or world.thrusters[loop.index].faults
+        if task.sample is None or task.before is None or thrust is None or faulty:
+            return False
+        surprise = task.sample - self._law.a @ task.before - self._law.b @ thrust
         fresh = plan.start_step - task.sampled_step <= 2
-        return not self.member.design.gears[loop.index] or (fresh and not faulty)
+        return fresh and self._law.is_noise(loop.index, surprise)
