@@ -26,7 +26,7 @@ _EXACT_DUE_PERIODS = 9  # for a dead thruster, where there is no noise to wait o
 _LATE_PERIODS = {m.STUCK_SENSOR: 2, m.WEAK_THRUSTER: 64, m.BAD_PLANS: 16}
 _PLAIN = 3  # times what a node must put down to noise
 _CALM_PERIODS = 4  # after a dodge
-_FIRM = 0.5  # of the thrust limit
+_FIRM, _EXACT_FIRM = 0.5, 0.1  # of the thrust limit
 
 
 @dataclass
@@ -37,6 +37,7 @@ class _Case:
     plain_periods: Counter[int] = field(default_factory=Counter)  # in a row
     told: set[int] = field(default_factory=set)  # since its cause began
     undisturbed: bool = True  # else its thruster may rightly go unjudged
+    pushed_m: float = 0.0  # in all; its node must allow for each push having been a bias
 
 
 class Vigilance(Check):
@@ -48,9 +49,7 @@ class Vigilance(Check):
         loops = self.ledger.loops if scenario.expect.anomalies else []
         self._cases = {loop.name: _Case() for loop in loops}
         self._sensors, self._thrusters = scenario.sensors, scenario.thrusters
-        # A node allows for a bias that it cannot see, whose pull grows with the period.
-        turn_rad = scenario.orbit.mean_motion_radps * self.control.period_s
-        self._exact_firm = min(_FIRM, _FIRM / 5 + 20 * turn_rad**2)
+        self._allowances = {e.name: detectors.watch_settings(scenario, e.index)[3:] for e in loops}
         rungs = len(self._design.ladder)
         self._least = {e.name: detectors.least_judged_mps2(scenario, e.index, rungs) for e in loops}
         run.events.listeners.append(self._hear)
@@ -112,8 +111,11 @@ class Vigilance(Check):
         if kinds == {"sensor-stuck"} and any(sensor.deviations):
             return {m.STUCK_SENSOR}
         if kinds == {"thruster-dead"} and case.undisturbed and loop.sensor is loop.actuator:
-            least_mps2 = _PLAIN * sensor.velocity_noise_mps / self.control.period_s
-            firm = self._exact_firm if self._is_exact(loop) else _FIRM
+            lacking_mps, by_distance, by_jump = self._allowances[loop.name]
+            off_m = math.hypot(*self.run.world.errors[loop.index, :3].tolist())
+            doubt_mps = lacking_mps + by_distance * off_m + by_jump * case.pushed_m
+            least_mps2 = _PLAIN * max(sensor.velocity_noise_mps, doubt_mps) / self.control.period_s
+            firm = _EXACT_FIRM if self._is_exact(loop) else _FIRM
             if math.hypot(*feed.command_mps2) > max(least_mps2, firm * loop.limit_mps2):
                 return {m.WEAK_THRUSTER}
         wrong = not kinds and loop.plan and self._is_plainly_wrong(loop, loop.plan, step)
@@ -133,7 +135,7 @@ class Vigilance(Check):
             fault = event.kind == "fault" and event.satellite == loop.name
             restarted = event.kind == "health" and event.node == loop.sensor.name and event.time_s
             if restarted or (fault and event.details["kind"] != "thruster-dead"):
-                case.undisturbed &= (
-                    fault and event.details["kind"] == "push" and self._is_exact(loop)
-                )
+                pushed = fault and event.details["kind"] == "push"
+                case.undisturbed &= pushed and self._is_exact(loop)
+                case.pushed_m += math.hypot(*event.details.get("offset_m", ()))
                 case.plain_periods.clear()

@@ -110,6 +110,7 @@ class PlannerObserver(Observer):
         if control.horizon == "adaptive":
             consumed = min(status.consumed, m.MAX_HORIZON)
             beta = control.beta_up if consumed >= task.consumed else control.beta_down
+            beta = math.ceil(1000 * beta - 1e-6) / 1000  # as a node is told it
             wanted = control.reserve + max(1, consumed) + control.margin
             task.horizon = min(control.max_horizon, task.horizon + beta * (wanted - task.horizon))
             task.consumed = consumed
@@ -143,7 +144,8 @@ class PlannerObserver(Observer):
         adapted = task.horizon - 0.5 <= len(inputs) <= task.horizon + 1.5
         self.judge(loop, adapted, "planned for {} with a horizon that its losses do not give", 8)
         gap = plan.start_step - task.sampled_step
-        if self._flies_our_law and 0 < gap < _LONGEST_GAP_STEPS and not self.member.tampering:
+        known = 0 < gap < _LONGEST_GAP_STEPS and not self.member.tampering
+        if self._flies_our_law and known and 0 < len(inputs) <= self.control.max_horizon:
             self._judge_law(loop, task, plan, inputs)
 
     def _judge_law(self, loop: Loop, task: _Task, plan: Plan, inputs: Array) -> None:
