@@ -8,14 +8,14 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[3]
-FILES = tomllib.loads(Path(__file__).with_name("chaos_bugs.toml").read_text())
 SAMPLE = ["corrects-the-wrong-way", "stays-on-its-first-rung", "never-convicts", "highest-bid-wins"]
 
 
-@pytest.mark.parametrize("file", FILES)
-def test_each_bug_can_still_be_planted(file):
-    source = (ROOT / "firmware" / "satloop_node" / "formation" / f"{file}.py").read_text()
-    assert {source.count(text) for text, _ in FILES[file].values()} == {1}
+@pytest.mark.parametrize("listing", ["chaos_bugs.toml", "unseen_bugs.toml"])
+def test_each_bug_can_still_be_planted(listing):
+    for file, bugs in tomllib.loads(Path(__file__).with_name(listing).read_text()).items():
+        source = (ROOT / "firmware" / "satloop_node" / "formation" / f"{file}.py").read_text()
+        assert {source.count(text) for text, _ in bugs.values()} == {1}, file
 
 
 @pytest.mark.slow
