@@ -42,8 +42,7 @@ def examine() -> list[Finding]:
         _compiler(),
         _profiles(),
         *_other_targets(),
-        _c_compiler("C compiler", c_laws.native_compiler_version),
-        _c_compiler("C compiler for boards", c_laws.arm_compiler_version),
+        *_c_compilers(),
         *([check_modem_manager()] if sys.platform == "linux" else []),
         *map(check_port, ports),
         *([] if ports else [Finding("boards", "note", "none found. Is the cable one for data?")]),
@@ -69,6 +68,15 @@ def _compiler() -> Finding:
         return Finding("mpy-cross", "ok", compiler_version())
     except SatloopError as error:
         return Finding("mpy-cross", "fault", str(error))
+
+
+def _c_compilers() -> list[Finding]:
+    if sys.platform != "linux":
+        return [Finding("C compiler", "note", "a law in C needs Linux; on Windows, use WSL")]
+    return [
+        _c_compiler("C compiler", c_laws.native_compiler_version),
+        _c_compiler("C compiler for boards", c_laws.arm_compiler_version),
+    ]
 
 
 def _c_compiler(subject: str, version: Callable[[], str]) -> Finding:

@@ -158,6 +158,7 @@ def test_there_the_doctor_advises_nothing_of_linux(monkeypatch):
     monkeypatch.delattr(os, "openpty")
     monkeypatch.setattr(doctor, "sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(doctor, "connected_ports", list)
+    monkeypatch.setenv("PATH", "")  # so that every tool is missing
     said = str(doctor.examine())
     assert "Windows" in said
     assert not any(word in said for word in ("--install", "ModemManager", "sudo"))
