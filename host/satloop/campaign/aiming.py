@@ -10,6 +10,8 @@ from satloop.formation.spec.sections import Role
 _PUSHED_SHARE = 0.8  # of the faults that only thrust can show, those that a push goes before
 _FAILED_EARLY = 0.4  # the share of the storm in which a controller fails, to set triggers off
 _CLOCK_PERIODS = 45  # in which the worst drift comes to most of a period
+_FIRST_HANG_PERIODS = 5.5  # longer than an actuator waits for one winner, and shorter than for two
+_DEAD_PERIODS = 12
 
 
 class AimedStorm(Storm):
@@ -20,6 +22,7 @@ class AimedStorm(Storm):
         # Each with its share of the storms in which it is possible.
         plots = {self._deafness: 0.7, self._lone_clock: 0.25}
         plots |= {self._succession: 0.25, self._treachery: 0.2}
+        plots |= {self._silent_winners: 0.15, self._dead_thruster: 0.1}
         for plot, share in plots.items():
             if self.draws.random() < share:
                 drawn += plot()
@@ -93,6 +96,22 @@ class AimedStorm(Storm):
         lasts = self.draws.uniform(5, self._longest)
         wrong |= {"at_s": self._seconds(start), "duration_s": self._seconds(lasts)}
         return [wrong, self._push(satellite, start)]
+
+    def _silent_winners(self) -> list[Table]:
+        """Two winners in a row hang, and the first is back in time to bid again."""
+        if sum("controller" in node.roles for node in self._scenario.node) < 4:
+            return []
+        hang: Table = {"kind": "hang", "node": "@winner", "on": "awarded"}
+        hang["before_s"] = self._seconds(self._periods / 2)
+        first = hang | {"duration_s": self._seconds(_FIRST_HANG_PERIODS)}
+        second = hang | {"duration_s": self._seconds(2 * _FIRST_HANG_PERIODS), "occurrence": 2}
+        return [self._failure(0, self._periods / 8), first, second]
+
+    def _dead_thruster(self) -> list[Table]:
+        """Early, while the satellite has far to go, and for long enough that it must be noticed."""
+        dead: Table = {"kind": "thruster-dead", "satellite": self.draws.choice(self._satellites)}
+        start = self.draws.uniform(1, 4)
+        return [dead | {"at_s": self._seconds(start), "duration_s": self._seconds(_DEAD_PERIODS)}]
 
     def _failure(self, earliest: float, latest: float) -> Table:
         """Of a first controller, for long enough to be noticed."""

@@ -125,6 +125,9 @@ class _Mission:
             offset = [draws.uniform(-2, 2), draws.choice([-1, 1]) * draws.uniform(10, 30), 1]
             satellite["offset_m"] = [round(reach_m * each, 1) for each in offset]
         self.changes |= {"duration_s": _FAR_PERIODS * self._period_s, "radio.range_m": 20_000}
+        if draws.random() < 0.3:
+            speed_mps = 8 * reach_m * self._drawn.orbit.mean_motion_radps
+            self.changes["control.max_speed_mps"] = _rounded(speed_mps)
 
     def _tolerance(self) -> None:
         self.changes["control.tolerance_m"] = self._draws.choice([4, 8])

@@ -189,6 +189,11 @@ class BestBid(Check):
                     self._books[loop.name] = _Book()
 
 
+def load_cost(idle_ppm: int) -> float:
+    busy = 1 - idle_ppm / m.PPM
+    return math.exp(15 * busy - 13.5) - math.exp(-15 * busy) + 1
+
+
 class FairBids(Check):
     """A plain bid is its distance cost times the load cost of what its node has reported."""
 
@@ -206,8 +211,7 @@ class FairBids(Check):
             return  # which is for `load-limit` to find
         share = cpu.share_ppm(known.solve_ms, self.control.period_ms)
         idle = min(m.PPM, known.idle_ppm + share * (loop.index in known.tasks)) - share
-        busy = 1 - idle / m.PPM
-        due = bid.distance_cost * (math.exp(15 * busy - 13.5) - math.exp(-15 * busy) + 1)
+        due = bid.distance_cost * load_cost(idle)
         if abs(bid.plain - due) > 0.01 * due + 2:
             message = (
                 f"{member.name} bid {bid.plain / m.BID_SCALE:.2f} for {loop.name}, where its "

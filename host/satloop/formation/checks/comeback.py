@@ -12,7 +12,6 @@ from satloop.formation.checks.chances import chance_of, why_crippled
 from satloop.formation.checks.recovery import tries_of
 from satloop.formation.checks.speeding import SpeedLimit
 from satloop.formation.checks.twin import Twin
-from satloop.formation.design.detectors import least_judged_mps2
 from satloop.formation.harness.commands import Feed, Lapse
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.ledger import Loop
@@ -50,8 +49,7 @@ class Comeback(Check):
             loop.name: _Way(Twin(scenario, design, loop.index), SpeedLimit(scenario, loop.index))
             for loop in loops
         }
-        rungs = len(design.ladder)
-        self._leasts_mps2 = {e.name: least_judged_mps2(scenario, e.index, rungs) for e in loops}
+        self._leasts_mps2 = {e.name: design.least_judged_mps2(e.index) for e in loops}
         self._limited = self.control.max_speed_mps and not has_law(design.rules)
         self._tries = tries_of(scenario)
         self._allowed = self.control.max_horizon + self.control.recovery_periods

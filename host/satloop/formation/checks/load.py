@@ -18,6 +18,11 @@ def has_room(run: Evidence, member: Member, satellite: int) -> bool:
     return _fits(run, member, Cpu([*tasks, *[satellite] * more], idle_ppm, known.solve_ms))
 
 
+def room_of(member: Member, period_ms: int) -> int:
+    """The tasks that it has room for at present, in lockstep."""
+    return min(member.max_tasks, cpu.room(member.capacity_ppm, member.solve_ms, period_ms))
+
+
 def _fits(run: Evidence, member: Member, load: Cpu) -> bool:
     """By its board, by the scenario's figures and, in real time, by those that it measures."""
     control, tasks = run.scenario.control, len(load.tasks or ())

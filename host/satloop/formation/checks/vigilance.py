@@ -50,8 +50,7 @@ class Vigilance(Check):
         self._cases = {loop.name: _Case() for loop in loops}
         self._sensors, self._thrusters = scenario.sensors, scenario.thrusters
         self._allowances = {e.name: detectors.watch_settings(scenario, e.index)[3:] for e in loops}
-        rungs = len(self._design.ladder)
-        self._least = {e.name: detectors.least_judged_mps2(scenario, e.index, rungs) for e in loops}
+        self._least = {e.name: self._design.least_judged_mps2(e.index) for e in loops}
         run.events.listeners.append(self._hear)
 
     def handlers(self) -> dict[type, Handler]:

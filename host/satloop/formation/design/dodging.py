@@ -72,10 +72,10 @@ def dodge_blocks(scenario: FormationScenario, satellite: int) -> list[bytes]:
         [hcw.free_motion(orbit.mean_motion_radps, ahead_s / segments), np.zeros((6, 3))]
     )
     packed = [np.array(each, "<f4").tobytes() for each in (figures, motion)]
-    return [*packed, bytes(round(200 * (each - 1)) for each in _clearances(scenario, satellite))]
+    return [*packed, bytes(round(200 * (each - 1)) for each in clearances(scenario, satellite))]
 
 
-def _clearances(scenario: FormationScenario, satellite: int) -> list[float]:
+def clearances(scenario: FormationScenario, satellite: int) -> list[float]:
     """Less than CLEARANCE where a pair's references are safe but nearer, orbit after orbit.
 
     Else it could never rest there. One that only drifts past gets no such favour.
@@ -90,11 +90,11 @@ def _clearances(scenario: FormationScenario, satellite: int) -> list[float]:
     def paths(index: int) -> hcw.Array:
         return np.array([path(*each) for each in scenario.aims(index)]) / keep_out_m
 
-    own, clearances = paths(satellite), []
+    own, found = paths(satellite), []
     for other in range(len(scenario.satellite)):
         offsets = own[:, None] - paths(other)
         gaps = np.linalg.norm(offsets, axis=3).min(axis=2)
         closed = np.linalg.norm(offsets[:, :, -1] - offsets[:, :, 0], axis=2) < CLEARANCE - 1
         least = gaps[closed & (gaps >= 1)].min(initial=WATCHED)
-        clearances.append(min(CLEARANCE, 1 + 0.7 * (least - 1)))
-    return clearances
+        found.append(min(CLEARANCE, 1 + 0.7 * (least - 1)))
+    return found

@@ -10,7 +10,7 @@ import numpy as np
 
 from satloop.errors import InputError
 from satloop.formation.design.cpu import capacity_ppm, first_tasks, nominal_solve_ms
-from satloop.formation.design.detectors import guard_gains, watch_settings
+from satloop.formation.design.detectors import guard_gains, least_judged_mps2, watch_settings
 from satloop.formation.design.dodging import dodge_blocks, heard_neighbours
 from satloop.formation.design.filter_gains import Gear, build_gears
 from satloop.formation.design.gain_schedule import build_ladder, floors, paper_tables
@@ -57,7 +57,7 @@ class Design:
         self.heralds = self.has_law_class or bool(self._dodgers)  # sensors say where they are
         rests = bool(scenario.control.tolerance_m) and not has_law(rules)
         self.thrifty = rests or any(self._thrusters[i].slew_deg_s for i in scenario.controlled)
-        self._thrift = thrift_blocks(scenario, keeping, self.gears, rests) if self.thrifty else []
+        self.thrift = thrift_blocks(scenario, keeping, self.gears, rests) if self.thrifty else []
         if sum(map(len, self._sets_of_gears(scenario.controlled))) > _MOST_BLOCKS:
             raise InputError(
                 f"{scenario.name}: satellite: too many differ in their noise or their thruster's "
@@ -78,6 +78,10 @@ class Design:
             "nozzle": "actuator" in roles and not thruster.is_always_ready,
         }
         return [name for name, loaded in loads.items() if loaded]
+
+    def least_judged_mps2(self, satellite: int) -> list[float]:
+        """By its guard, on each rung."""
+        return least_judged_mps2(self._scenario, satellite, len(self.ladder))
 
     def gears_of(self, node: int) -> list[Gear]:
         """A controller may come to fly any satellite, and so has the gears of all."""
@@ -101,7 +105,7 @@ class Design:
                 given["digest"] = self.rules.digest
             if self.has_law_class:
                 parts["law"] = _law_blocks(scenario)
-            parts["thrift"] = self._thrift
+            parts["thrift"] = self.thrift
         if self.has_law_class:
             given["serves_law"] = True
         parts["gears"] = [gear.packed for gear in self.gears_of(node)]
@@ -152,20 +156,26 @@ class Design:
             return {}
         given: dict[str, Any] = {}
         n = scenario.orbit.mean_motion_radps
-        near_m = min(NEAR * max(scenario.thrust_limits_mps2) / n**2, _FAR_M)
         if control.tolerance_m:
             given["tolerance"] = vector([control.tolerance_m])
             given["lowest_rungs"] = bytes(self.lowest_rungs)
             given["quick_rung"] = quick_rung(scenario)
         else:
-            given["near"] = vector([near_m])
+            given["near"] = vector([near_m(scenario)])
         if any(self.floors):
             given["floors"] = bytes(self.floors)
         if control.max_speed_mps or control.max_offset_m:
             given["limits_first"] = True
         if control.max_speed_mps:
-            given["max_along"] = vector([min(max(near_m, control.max_speed_mps / n), _FAR_M)])
+            along_m = max(near_m(scenario), control.max_speed_mps / n)
+            given["max_along"] = vector([min(along_m, _FAR_M)])
         return given
+
+
+def near_m(scenario: FormationScenario) -> float:
+    """Within that, a task keeps its first rung."""
+    reach_m = max(scenario.thrust_limits_mps2) / scenario.orbit.mean_motion_radps**2
+    return min(NEAR * reach_m, _FAR_M)
 
 
 def burn_blocks(burns: Sequence[Burn]) -> list[bytes]:
@@ -264,13 +274,15 @@ def _loop_nodes(scenario: FormationScenario, satellite: int) -> dict[str, int]:
 
 
 class Pace(NamedTuple):
-    """How often the nodes try, and how long they wait. They work out the last three themselves."""
+    """How often the nodes try, and how long they wait. They work out all but the first two."""
 
     offers: int  # in one round
     flood_ms: int  # on a crowded radio, the least time between two floods
     first_horizon: int
     missed_beacons: int
     longest_silence: int  # in periods, that loss and queues explain
+    patience_ms: int  # with a winner that stays silent
+    fresh_ms: int  # for which a bid, or the word of an heir, counts
 
 
 def pace_of(scenario: FormationScenario) -> Pace:
@@ -279,7 +291,9 @@ def pace_of(scenario: FormationScenario) -> Pace:
     flood_ms, missed = timing.get("pace_ms", 0), max(2, 2 * tries)
     horizon = min(control.max_horizon, control.reserve + max(1, control.margin + tries))
     silence = missed + 4 * flood_ms // control.period_ms
-    return Pace(timing["offers"], flood_ms, horizon, missed, silence)
+    patience_ms = min(5, max(3, tries + 1)) * max(control.period_ms, flood_ms)
+    fresh_ms = max(control.period_ms, 3 * flood_ms)
+    return Pace(timing["offers"], flood_ms, horizon, missed, silence, patience_ms, fresh_ms)
 
 
 def _auction_timing(scenario: FormationScenario) -> dict[str, int]:

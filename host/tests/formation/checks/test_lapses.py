@@ -12,8 +12,11 @@ from satloop_node.formation.auctioneer import Auctioneer
 from satloop_node.formation.clock import MissionClock
 from satloop_node.formation.control.bidder import Bidder
 from satloop_node.formation.control.controller import Controller
+from satloop_node.formation.dodge import Dodge
+from satloop_node.formation.guard import Guard
 from satloop_node.formation.law.ladder import Ladder
 from satloop_node.formation.law.task import Task
+from satloop_node.formation.law.thrift import Thrift
 from satloop_node.formation.motion import Estimate
 from satloop_node.formation.navigation import Filter
 from satloop_node.formation.own.law import OwnLaw
@@ -44,11 +47,18 @@ def violations(settings):
 CRASH = {"fault": [at(12, "crash", node="ctrl3")]}
 TWO_CRASHES = {"fault": [*CRASH["fault"], at(150, "crash", node="node2", duration_s=120)]}
 RESTARTS = {"fault": [*CRASH["fault"], *(at(t, "restart", node="node2") for t in (150, 300))]}
-NOISY = {"sensor.position_noise_m": 0.05}
+NOISY = {"sensor.position_noise_m": 0.05, "sensor.velocity_noise_mps": 2e-3}
 STUCK = NOISY | {"fault": [at(30, "sensor-stuck", satellite="sat3", duration_s=60)]}
 DRIFT = {"fault": [at(0, "clock-drift", node="node2", drift_ppm=-20_000, duration_s=60)]}
 LAW = {"control.rules": "drawn_class_rules", "control.parameters": {"uses_mpc": 1}}
 FAR = {"satellite.sat3.offset_m": [0, 400, 0], "radio.range_m": 5000, "duration_s": 9000}
+HANG = {"kind": "hang", "node": "@winner", "on": "awarded"}
+HANGS = {"fault": [*CRASH["fault"], HANG, HANG | {"occurrence": 2}], "radio.range_m": 1000}
+CUT = {"fault": [at(30, "one-way", node="io3", to="ctrl3")], "radio.hop_limit": 1}
+WRONG = {"fault": [at(12, "wrong-plans", node="ctrl3")]}
+KEPT = {"control.tolerance_m": 5, "satellite.sat3.offset_m": [0, 0.2, 0]}
+ENCOUNTER = {"safety.keep_out_m": 10, "duration_s": 900, "orbit.model": "hcw"}
+ENCOUNTER |= {"satellite.sat3.offset_m": [0, 95, 2], "radio.range_m": 1000}
 CASES = {
     "early": (Actuator._failure, "< settings.reserve:", "< settings.reserve + 11:", {}, "held the"),
     "late": (Actuator._failure, "< settings.reserve:", "< 9:", TWO_CRASHES, "called no auction"),
@@ -97,7 +107,7 @@ CASES = {
         "a later period",
     ),
     "horizon": (Task._adapt_horizon, " + settings.margin", "", {}, "with a horizon"),
-    "level": (Ladder._choose, "while rung > lowest and", "while False and", FAR, "slower level"),
+    "level": (Ladder._choose, "while rung > lowest and", "while False and", FAR, "another level"),
     "thrust": (
         Estimate.input_at,
         "self._applied.input_at(step) or ",
@@ -105,7 +115,7 @@ CASES = {
         {"thruster.min_impulse_mps": 1e-3},
         "and the thrust",
     ),
-    "raw": (Filter._correct, "x, y, z, vx, vy, vz = miss", "return", NOISY, "unfiltered"),
+    "raw": (Filter._correct, "x, y, z, vx, vy, vz = miss", "return", NOISY, "from its filter"),
     "stuck": (Watch.passes, "return not self._withholds", "return True", STUCK, "stuck reading"),
     "clock": (
         MissionClock.observe,
@@ -115,6 +125,45 @@ CASES = {
         "did not set its clock",
     ),
     "relay": (Relay.receive, "if hops < hop_limit:", "if False:", CRASH, "did not relay"),
+    "gain": (Filter._shift, "= gear, 0", "= 0, 0", NOISY, "from its filter"),
+    "inputs": (
+        Auctioneer._send_award,
+        "self._buffer.input_at(step + i) or ",
+        "",
+        RESTARTS,
+        "next inputs",
+    ),
+    "path": (Auctioneer._predict_positions, "y + error[1]", "y", RESTARTS, "other positions"),
+    "impatient": (
+        Auctioneer._patience_ends_ms,
+        "settings.patience *",
+        "",
+        HANGS,
+        "too soon on the winner",
+    ),
+    "blind": (
+        Controller._serve,
+        "step - task.status_step > settings.max_horizon",
+        "False",
+        CUT,
+        "long been silent",
+    ),
+    "harsh": (Guard.convicts, "< _PLANS_IN_A_ROW", "< 1", WRONG, "fewer than three"),
+    "restless": (
+        Thrift._rests,
+        "return bool(task.resting)",
+        "return False",
+        KEPT,
+        "tolerance calls for",
+    ),
+    "astray": (
+        Dodge._way_round,
+        "own[i] - self._error[i]",
+        "own[i] + self._error[i]",
+        ENCOUNTER,
+        "side of its",
+    ),
+    "narrow": (Dodge._rules_for, "] / 200", "] // 200", ENCOUNTER, "faster than the dodge allows"),
     "time": (OwnLaw.inputs, '"time_s": step *', '"time_s": (step - 1) *', LAW, "the wrong time"),
 }
 

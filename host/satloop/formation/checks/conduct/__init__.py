@@ -4,19 +4,26 @@ The firmware mends so much by itself that a bug may cost only a period, or some 
 is followed here by all that it hears and sends. That is slow, and is done only where asked for.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 from satloop.formation.checks.base import Check, Evidence
 from satloop.formation.checks.conduct.actuator import ActuatorObserver
+from satloop.formation.checks.conduct.auctioneer import AuctioneerObserver
 from satloop.formation.checks.conduct.bidder import BidderObserver
+from satloop.formation.checks.conduct.briefing import BriefingObserver
+from satloop.formation.checks.conduct.dodger import DodgerObserver
 from satloop.formation.checks.conduct.drawn_law import DrawnLawObserver, is_drawn
+from satloop.formation.checks.conduct.guard import GuardObserver
 from satloop.formation.checks.conduct.observer import NAME, Observer
 from satloop.formation.checks.conduct.planner import PlannerObserver
 from satloop.formation.checks.conduct.post import Post
 from satloop.formation.checks.conduct.relay import RelayObserver
+from satloop.formation.checks.conduct.releaser import ReleaserObserver
 from satloop.formation.checks.conduct.sensor import SensorObserver
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.member import Member
+from satloop.formation.spec.user_modules import has_law
 from satloop.links.messages import read
 from satloop_protocol import messages as m
 from satloop_protocol import radio
@@ -26,12 +33,33 @@ class _Node:
     def __init__(self, run: Evidence, member: Member) -> None:
         self.post = Post(member.index, run.scenario.control.period_ms)
         self.relay = RelayObserver(run, member, self.post)
-        kinds: list[type[Observer]] = [BidderObserver, PlannerObserver] * member.is_controller
-        kinds += [SensorObserver for loop in run.ledger.loops if loop.sensor is member]
-        kinds += [ActuatorObserver for loop in run.ledger.loops if loop.actuator is member]
-        if member.is_controller and is_drawn(member.design.rules):
-            kinds.append(DrawnLawObserver)
-        self.observers = [self.relay, *(kind(run, member, self.post) for kind in kinds)]
+        self.observers: list[Observer] = [self.relay]
+        if member.is_controller:
+            self.observers += _of_a_controller(run, member, self.post)
+        if any(loop.sensor is member for loop in run.ledger.loops):
+            self.observers.append(SensorObserver(run, member, self.post))
+        if any(loop.actuator is member for loop in run.ledger.loops):
+            self.observers += _of_an_actuator(ActuatorObserver(run, member, self.post))
+
+
+def _of_a_controller(run: Evidence, member: Member, post: Post) -> Iterator[Observer]:
+    rules, parameters = member.design.rules, run.scenario.control.parameters or {}
+    drawn = is_drawn(rules)
+    flies_our_law = bool(parameters.get("uses_mpc")) if drawn else not has_law(rules)
+    planner = PlannerObserver(run, member, post, flies_our_law)
+    yield from (BidderObserver(run, member, post), ReleaserObserver(run, member, post), planner)
+    if drawn:
+        yield DrawnLawObserver(planner)
+
+
+def _of_an_actuator(actuator: ActuatorObserver) -> Iterator[Observer]:
+    scenario, design = actuator.run.scenario, actuator.member.design
+    yield from (actuator, AuctioneerObserver(actuator), BriefingObserver(actuator))
+    if design.law.guarded:
+        yield GuardObserver(actuator)
+    exact = scenario.orbit.model == "hcw" and not any(any(e.deviations) for e in scenario.sensors)
+    if exact and "dodge" in design.stages(actuator.member.index):
+        yield DodgerObserver(actuator)
 
 
 class Conduct(Check):

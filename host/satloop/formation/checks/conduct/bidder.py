@@ -1,7 +1,6 @@
 """A controller answers what it is asked, and bids on the terms that the manual gives."""
 
 import math
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,17 @@ import numpy as np
 from satloop.formation.checks.base import Evidence
 from satloop.formation.checks.conduct.observer import Observer
 from satloop.formation.checks.conduct.post import Post
-from satloop.formation.design import provisioning
+from satloop.formation.checks.load import room_of
+from satloop.formation.design import cpu, provisioning
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
-from satloop.links.messages import Ack, Award, Bid, Offer, Resign, Tasks
+from satloop.links.messages import Ack, Bid, Heir, Offer, Resign, Tasks
 from satloop.orbits import hcw
 from satloop_protocol import messages as m
 from satloop_protocol.codec import floats
 
 _EDGE = 1e-3  # of the radio's range, within which either count of hops will do
+_UNANSWERED = "did not answer an offer of {}"
 
 
 def _distance_cost(hops: list[int]) -> float:
@@ -33,9 +34,7 @@ class BidderObserver(Observer):
         # All these go by satellite.
         self._sampled_s: dict[int, float] = {}
         self._offers: dict[int, Offer] = {}
-        self._awards: dict[int, Award] = {}  # to this node
-        self._heirs: dict[int, set[int]] = defaultdict(set)  # their bids
-        self._releasing: int | None = None  # for the award that it has just heard
+        self._claims_s: dict[int, float] = {}  # when its auction last gave hope of a task
 
     def heard(self, origin: int, loop: Loop, message: Any) -> None:
         match message.kind:
@@ -45,10 +44,11 @@ class BidderObserver(Observer):
                     self._own_error = np.array(floats(message.error)[:3])
             case m.OFFER:
                 self._offers[loop.index] = message
-            case m.HEIR if message.plain is not None:
-                self._heirs[loop.index].add(message.plain)
+                if self.member.index not in message.bidders[::2] and self._hears(loop):
+                    self.expect(loop, _UNANSWERED, Bid, in_a_row=3)
+            case m.SOUNDING if self._hears(loop) and self._could_inherit(loop, message.wanted, 1.1):
+                self.expect(loop, "did not say that it could take {} over", Heir)
             case m.AWARD if (message.winner, message.epoch) == (self.member.index, loop.epoch):
-                self._awards[loop.index], self._releasing = message, message.releases
                 self.expect(loop, "did not answer an award of {}", Ack, Resign)
             case m.STATUS if message.controller == self.member.index:
                 if self._tasks is not None and loop.index not in self._tasks:
@@ -56,20 +56,45 @@ class BidderObserver(Observer):
 
     def sent(self, loop: Loop, message: Any) -> None:
         if message.kind == m.TASKS:
-            self._took_or_dropped(message)
-        elif message.kind in (m.ACK, m.RESIGN):
-            self._releasing = None
+            self._reported(message)
+        elif message.kind == m.HEIR and message.plain is None:
+            self.release(self.ledger.loop_at.get(message.wanted, loop), _UNANSWERED)
+        elif message.kind == m.HEIR and loop.actuator is not self.member:
+            spare = self._could_inherit(loop, message.wanted, 0.9) or bool(self.control.rules)
+            self.judge(loop, spare, "said that it could take {} over, with no room to spare")
+            self._claims_s[message.wanted] = self.run.agenda.now_s
         elif message.kind == m.BID and (offer := self._offers.get(loop.index)):
+            self._judge_room(loop, message)
             self._judge_distance(loop, message, offer)
             self._judge_hearing(loop, message, offer)
-            if message.releases is not None:
-                self._judge_release(loop, message)
 
-    def _took_or_dropped(self, tasks: Tasks) -> None:
-        before, self._tasks = self._tasks or set(), set(tasks.satellites)
-        if self._releasing in before - self._tasks:
-            loop = self.ledger.loop_at[self._releasing or 0]
-            self.expect(loop, "released {} without telling its actuator", Resign, in_a_row=1)
+    def _hears(self, loop: Loop) -> bool:
+        """For certain, so that it has no cause to hold back."""
+        silent_s = self.run.agenda.now_s - self._sampled_s.get(loop.index, -math.inf)
+        return loop.sensor is loop.actuator or silent_s < 2 * self.control.period_s
+
+    def _could_inherit(self, loop: Loop, wanted: int, margin: float) -> bool:
+        """With room to spare, should it win all else that it has lately bid for."""
+        fresh_s = margin * self._pace.fresh_ms / 1000
+        since_s, tasks = self.run.agenda.now_s - fresh_s, self._tasks or set()
+        claims = {each for each, time_s in self._claims_s.items() if time_s > since_s} - {wanted}
+        fits = len(tasks) + len(claims) < room_of(self.member, self.control.period_ms)
+        return fits and loop.index not in tasks and not self.control.rules
+
+    def _reported(self, tasks: Tasks) -> None:
+        member, self._tasks = self.member, set(tasks.satellites)
+        busy_ppm = len(self._tasks) * cpu.share_ppm(member.solve_ms, self.control.period_ms)
+        due = min(m.PPM, member.capacity_ppm - busy_ppm), member.solve_ms
+        self.judge(None, (tasks.idle_ppm, tasks.solve_ms) == due, "misreported its load")
+
+    def _judge_room(self, loop: Loop, bid: Bid) -> None:
+        others = len((self._tasks or set()) - {loop.index})
+        if bid.plain is not None:
+            self._claims_s[loop.index] = self.run.agenda.now_s
+        if others >= room_of(self.member, self.control.period_ms):
+            self.judge(loop, bid.plain is None, "bid for {} with no room")
+        elif not self.control.rules:
+            self.judge(loop, bid.plain is not None, "declined {}, though it had room")
 
     def _judge_distance(self, loop: Loop, bid: Bid, offer: Offer) -> None:
         scenario, aboard = self.run.scenario, loop.index == self.member.satellite
@@ -97,11 +122,3 @@ class BidderObserver(Observer):
             silent_s = self.run.agenda.now_s - self._sampled_s.get(loop.index, -math.inf)
             hears = silent_s < (self._pace.longest_silence + 2) * self.control.period_s
             self.judge(loop, hears, "bid in the first round for {}, whose sensor it does not hear")
-
-    def _judge_release(self, loop: Loop, bid: Bid) -> None:
-        won = self._awards.get(bid.releases)
-        plainly = won is not None and won.releases is None
-        self.judge(loop, plainly, "would release for {} a task that no plain bid had won", 1)
-        if won:
-            due = {max(0, heir - won.won_with) for heir in self._heirs[bid.releases]}
-            self.judge(loop, bid.penalty in due, "bid for {} with a penalty that no heir gave")

@@ -45,6 +45,11 @@ class Observer:
     def sent(self, loop: Loop, message: Any) -> None:
         """To anyone, the host too. The ledger has taken it in."""
 
+    def has_drifted(self) -> bool:
+        """Whether the node's own clock is off the host's, though it may have steered it back."""
+        now_us = self.run.agenda.now_us
+        return self.member.local_ms(now_us) != now_us // 1000
+
     def judge(self, loop: Loop | None, kept: bool, lapse: str, in_a_row: int = 2) -> None:
         """`lapse` says what the node did if it did not keep the rule, with {} for the satellite."""
         key = loop.index if loop else None, lapse

@@ -15,12 +15,17 @@ class Law:
     def plan(self, now: "Any") -> "Iterator[Sequence[float]]":
         task, state = self.task, now.state
         task.memory[0] += 1
-        # The host holds these against the truth.
+        # The host holds these against what the node has heard.
         task.log("plans", task.memory[0])
         task.log("time_s", now.time_s)
+        task.log("sample_m", now.sample[1])
+        task.log("sample_age_s", now.sample_age_s)
         task.log("reference_m", now.reference[1])
+        task.log("reference_mps", now.reference[4])
         if now.neighbours:
-            task.log("beside_m", now.neighbours[min(now.neighbours)].offset_m[1])
+            neighbour = now.neighbours[min(now.neighbours)]
+            task.log("beside_m", neighbour.offset_m[1])
+            task.log("beside_age_s", neighbour.age_s)
         if task.parameters["uses_mpc"]:
             yield from task.mpc(state, now.horizon)
             return

@@ -7,8 +7,8 @@ if TYPE_CHECKING:
     Vector = Sequence[float]
 
 # In periods.
-_SPRING = 0.0064
-_DAMPER = 0.12
+SPRING = 0.0064
+DAMPER = 0.12
 
 
 def plan(
@@ -18,7 +18,7 @@ def plan(
     inputs: list[Vector] = []
     for _ in range(horizon):
         thrust = [
-            -(_SPRING * state[i] / period_s + _DAMPER * state[i + 3]) / period_s for i in range(3)
+            -(SPRING * state[i] / period_s + DAMPER * state[i + 3]) / period_s for i in range(3)
         ]
         size = sum(each * each for each in thrust) ** 0.5
         inputs.append([each * limit_mps2 / max(size, limit_mps2) for each in thrust])

@@ -1,0 +1,140 @@
+"""An actuator's thrust keeps to the dodge's rule, by the places that it has heard, and is changed
+only where it would not."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from satloop.formation.checks.conduct.actuator import ActuatorObserver, PartObserver
+from satloop.formation.design import dodging
+from satloop.formation.harness.ledger import Loop
+from satloop.formation.physics.itinerary import burn_at
+from satloop.links.messages import Thrust
+from satloop.orbits import hcw
+from satloop.orbits.hcw import Array
+from satloop_protocol import messages as m
+from satloop_protocol.codec import floats
+
+_POINTS = 97
+_LATE_PERIODS = 12
+_SLACK = 0.05  # of the thrust limit, for an actuator's straight segments
+_HEAD_ON = 0.55  # of the keep-out distance; for a nearer pass it chooses a side by itself
+_ASIDE = 0.6  # as a sine
+_WITHIN_REACH = 0.5  # of the thrust limit
+
+
+class _Rule(NamedTuple):
+    """For one near pass."""
+
+    direction: Array  # of the thrust that widens it most
+    least_mps2: float  # along that
+    is_certain: bool
+    neighbour: int
+    away: Array  # from it, at the pass
+    motion: Array  # from now until then
+
+
+class DodgerObserver(PartObserver):
+    """Only where readings are exact, as the manual does not say how they are smoothed."""
+
+    def __init__(self, actuator: ActuatorObserver) -> None:
+        super().__init__(actuator)
+        scenario, own = self.run.scenario, self.loop.index
+        self._keep_out_m = scenario.safety.keep_out_m or 0
+        self._sidestep_s = dodging.sidestep_s(scenario, own)
+        self._clearances = dodging.clearances(scenario, own)
+        self._a, self._b = hcw.hcw_model(scenario.orbit.semi_major_axis_km, self.control.period_s)
+        times_s = np.linspace(0, dodging.lookout_s(scenario, own), _POINTS)
+        self._motions = hcw.free_motions(scenario.orbit.mean_motion_radps, times_s)
+        self._places: dict[int, tuple[int, Array]] = {}
+        self._fired: dict[int, Array] = {}  # by step
+        self._error = np.zeros(6)
+        self._dodged: Any = None
+        self._debt = b""  # before this step
+
+    def heard(self, origin: int, loop: Loop, message: Any) -> None:
+        if message.kind == m.PLACE and message.step > self._places.get(loop.index, (-1,))[0]:
+            self._places[loop.index] = message.step, np.array(floats(message.relative))
+            if loop is self.loop:
+                self._error = np.array(floats(message.error))
+
+    def sent(self, loop: Loop, message: Any) -> None:
+        if message.kind == m.DODGED:
+            self._dodged = message
+        elif message.kind == m.THRUST:
+            if not burn_at(self.run.world.itineraries[loop.index].burns, message.step):
+                self._commanded(message)
+            self._fired.pop(message.step - _LATE_PERIODS, None)
+            self._fired[message.step] = np.array(floats(message.acceleration))
+            self._debt = loop.debts[1]
+
+    def _commanded(self, thrust: Thrust) -> None:
+        loop, asked = self.loop, self.actuator.buffered(thrust.step)
+        recent = all(0 <= thrust.step - then < _LATE_PERIODS for then, _ in self._places.values())
+        if asked is None or loop.index not in self._places or not recent:
+            return
+        states = {each: self._now(each, thrust.step) for each in self._places}
+        own = states.pop(loop.index)
+        own[3:] += np.frombuffer(self._debt or bytes(12), "<f4")
+        rules = [rule for each, state in states.items() for rule in self._rules(each, own - state)]
+        dodged = self._dodged and self._dodged.step == thrust.step
+        slack_mps2 = _SLACK * loop.limit_mps2
+        if dodged:
+            needed = not all(
+                rule.is_certain and rule.direction @ asked > rule.least_mps2 + slack_mps2
+                for rule in rules
+            )
+            self.judge(loop, needed, "changed an input of {} that kept its distance", 3)
+        if len(rules) == 1 and rules[0].is_certain:
+            direction, least_mps2 = rules[0][:2]
+            least_mps2 = min(least_mps2, _WITHIN_REACH * loop.limit_mps2) - slack_mps2
+            flown = np.array(floats(self._dodged.acceleration)) if dodged else asked
+            if dodged or direction @ asked < least_mps2:
+                lapse = "let {} close on a neighbour faster than the dodge allows"
+                self.judge(loop, float(direction @ flown) >= least_mps2, lapse, 3)
+            held_back = direction @ asked < min(least_mps2, 0) - slack_mps2
+            if dodged and held_back and np.linalg.norm(flown) < (1 - _SLACK) * loop.limit_mps2:
+                self._judge_way_round(rules[0], thrust.step, asked, flown)
+
+    def _judge_way_round(self, rule: _Rule, step: int, asked: Array, flown: Array) -> None:
+        """It has held an input back, and so must push towards the side of its reference."""
+        own, other = (self._now(each, step) for each in (self.loop.index, rule.neighbour))
+        goal = rule.motion @ (own - self._error - other)
+        side = goal - rule.away * (goal @ rule.away)
+        if np.linalg.norm(side) > max(_ASIDE * np.linalg.norm(goal), 1.1 * self._keep_out_m):
+            push = side @ rule.motion[:, 3:]
+            across = push - rule.direction * (push @ rule.direction)
+            across_mps2 = across @ (flown - asked) / (np.linalg.norm(across) or 1)
+            held_mps2 = -rule.direction @ asked
+            lapse = "did not take {} round a neighbour on the side of its reference"
+            self.judge(self.loop, bool(across_mps2 > _SLACK * held_mps2), lapse, 3)
+
+    def _now(self, satellite: int, step: int) -> Array:
+        then, state = self._places[satellite]
+        for each in range(then, step):
+            thrust = self._fired.get(each) if satellite == self.loop.index else None
+            state = self._a @ state + (0 if thrust is None else self._b @ thrust)
+        return state.copy()
+
+    def _rules(self, neighbour: int, offset: Array) -> Iterator[_Rule]:
+        """A slow pair that is held back may look only half as far ahead."""
+        keep_out_m, path = self._keep_out_m, self._motions[:, :3] @ offset
+        gaps = np.linalg.norm(path, axis=1) / keep_out_m
+        around = np.pad(gaps, 1, constant_values=np.inf)
+        nearest = (gaps <= around[:-2]) & (gaps <= around[2:]) & (gaps < 1.05 * dodging.WATCHED)
+        slow = np.linalg.norm(offset[3:]) * self._sidestep_s < 1.05 * keep_out_m
+        for point in np.flatnonzero(nearest).tolist():
+            miss, gap = path[point], gaps[point]
+            if 0 < point < _POINTS - 1:
+                chord = path[point + 1] - path[point - 1]
+                miss = miss - chord * (miss @ chord) / (chord @ chord)
+                gap = np.linalg.norm(miss) / keep_out_m
+            away = miss / (gap * keep_out_m or 1)
+            lever = away @ self._motions[max(point, _POINTS // 12), :3, 3:]
+            size = float(np.linalg.norm(lever)) or 1
+            room_m = (gap - self._clearances[neighbour]) * keep_out_m
+            seen = not slow or point < _POINTS // 2
+            is_certain = seen and _HEAD_ON < gap < 0.95 * dodging.WATCHED
+            least_mps2, motion = -2 * room_m / self._sidestep_s / size, self._motions[point, :3]
+            yield _Rule(lever / size, least_mps2, is_certain, neighbour, away, motion)
