@@ -114,8 +114,8 @@ class Comeback(Check):
     def _why_exempt(self, loop: Loop, feed: Feed, way: _Way) -> str | None:
         step = self.run.world.step - 1
         why = why_crippled(self.run, loop)
-        if loop.name in self._jolted or loop.dodged_step == step:
-            why = why or "it has just been moved, or has dodged"
+        if loop.name in self._jolted or loop.dodged_step >= step:  # its clock may be ahead
+            why = why or "it has just been moved or mended, or has dodged"
         plan = loop.plan_for(step)
         if feed.lapse is Lapse.TAMPERED or (plan and plan.tampered and not feed.idle):
             why = why or "it flies wrong plans, which no guard has told from sound ones"
@@ -158,5 +158,7 @@ class Comeback(Check):
         )
 
     def _hear(self, event: Event) -> None:
-        if event.kind == "fault" and not KINDS[event.details["kind"]].lasts:
+        # A fault that heals has still spoilt this period's sample, or its thrust.
+        moved = event.kind == "fault" and not KINDS[event.details["kind"]].lasts
+        if moved or event.kind == "healed":
             self._jolted.add(event.satellite)

@@ -31,13 +31,14 @@ _FIRM, _EXACT_FIRM = 0.5, 0.1  # of the thrust limit
 
 @dataclass
 class _Case:
-    """Of one satellite. All go by the kind of anomaly."""
+    """Of one satellite."""
 
+    pushed_m: float  # with its first offset; its node must allow for each having been a bias
+    # These three go by the kind of anomaly.
     caused_step: dict[int, int] = field(default_factory=dict)
     plain_periods: Counter[int] = field(default_factory=Counter)  # in a row
     told: set[int] = field(default_factory=set)  # since its cause began
     undisturbed: bool = True  # else its thruster may rightly go unjudged
-    pushed_m: float = 0.0  # in all; its node must allow for each push having been a bias
 
 
 class Vigilance(Check):
@@ -47,7 +48,9 @@ class Vigilance(Check):
         super().__init__(run)
         scenario, self._design = run.scenario, self.ledger.members[0].design
         loops = self.ledger.loops if scenario.expect.anomalies else []
-        self._cases = {loop.name: _Case() for loop in loops}
+        self._cases = {
+            e.name: _Case(math.hypot(*scenario.satellite[e.index].offset_m)) for e in loops
+        }
         self._sensors, self._thrusters = scenario.sensors, scenario.thrusters
         self._allowances = {e.name: detectors.watch_settings(scenario, e.index)[3:] for e in loops}
         self._least = {e.name: self._design.least_judged_mps2(e.index) for e in loops}
@@ -90,8 +93,10 @@ class Vigilance(Check):
         world = self.run.world
         sensor, thruster = world.sensors[loop.index], world.thrusters[loop.index]
         weak = thruster.faults or thruster.emptied or self._thrusters[loop.index].scale < 1
+        # An exact reading that thrust fails to move is also what a stuck sensor would give.
+        still = thruster.faults and not world.errors[loop.index].any()
         causes = {
-            m.STUCK_SENSOR: sensor.faults,
+            m.STUCK_SENSOR: sensor.faults or still,
             m.WEAK_THRUSTER: sensor.faults or weak,
             m.BAD_PLANS: sensor.faults or thruster.faults or (loop.plan and loop.plan.tampered),
         }

@@ -13,7 +13,7 @@ CLEARANCE = 1.2  # times the keep-out distance: what an actuator defends
 WATCHED = 2.0  # times the keep-out distance: a pass that is further is no reason to act
 
 _STALE_PERIODS = 2  # the usual age of what it knows of a neighbour
-_FEWEST_SEGMENTS, _MOST_SEGMENTS = 8, 24
+FEWEST_SEGMENTS, _MOST_SEGMENTS = 8, 24
 _SEGMENT_RAD = 0.3
 _LEAST_MEMORY_PERIODS = 20
 _POINTS = 361  # of an orbit
@@ -59,7 +59,7 @@ def dodge_blocks(scenario: FormationScenario, satellite: int) -> list[bytes]:
     orbit, period_s = scenario.orbit, scenario.control.period_s
     ahead_s, limits = lookout_s(scenario, satellite), scenario.thrust_limits_mps2
     segments = math.ceil(orbit.mean_motion_radps * ahead_s / _SEGMENT_RAD)
-    segments = min(_MOST_SEGMENTS, max(_FEWEST_SEGMENTS, segments))
+    segments = min(_MOST_SEGMENTS, max(FEWEST_SEGMENTS, segments))
     # Smoothing lags behind a neighbour's thrust, but by no more than the noise that it removes.
     noise_mps = max(
         each.velocity_noise_mps + each.position_noise_m / ahead_s for each in scenario.sensors

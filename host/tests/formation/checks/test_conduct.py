@@ -279,3 +279,36 @@ def test_a_filter_drops_a_force_that_makes_every_sample_a_jump():
     summary = flown({"fault": weak, "satellite.a.offset_m": [0, 30, 0], "duration_s": 1800} | noise)
     assert summary["passed"]
     assert summary["satellites"]["a"]["final_error_m"] < 0.02
+
+
+def test_a_dodge_excuses_a_satellite_whose_clock_is_ahead():
+    """Its actuator then reports the next period's dodge before this one has been judged."""
+    faults = [at(0, "clock-drift", node="y", drift_ppm=100), at(0, "thruster-dead", satellite="a")]
+    adrift = {"satellite.a.offset_m": [2.5, 25, 0.5], "satellite.a.offset_mps": [0, -0.05, 0]}
+    summary = flown(MEETING | adrift | {"fault": faults, "duration_s": 300})
+    assert summary["satellites"]["b"]["peak_error_m"] > 0.1
+    assert summary["violations"] == []
+
+
+def test_a_quick_pass_on_a_curved_path_keeps_to_the_rule_of_the_dodge():
+    assert flown(MEETING | {"satellite.a.offset_m": [0.5, 40, 0.9]})["violations"] == []
+
+
+def test_no_report_of_a_dead_thruster_is_due_where_the_first_offset_might_be_a_bias():
+    slow = {"control.period_s": 120, "control.max_acceleration_mps2": 1.8e-5, "duration_s": 2400}
+    slow |= {"control.state_weights": [1] * 3 + [6.4e4] * 3, "control.input_weights": [1.2e11] * 3}
+    satellite = {
+        "name": "a",
+        "controller": "cpu",
+        "reference_m": [0, 0, 0],
+        "offset_m": [-4, -4, -2],
+    }
+    dead = at(160, "thruster-dead", satellite="a", duration_s=1440)
+    assert flown(slow | {"satellite": [satellite], "fault": [dead]})["violations"] == []
+
+
+def test_the_way_back_begins_with_the_first_sample_after_a_sensor_has_healed():
+    bias = at(30, "sensor-bias", satellite="a", offset_m=[3, 0, 0], duration_s=31)
+    summary = flown({"fault": [bias, at(65, "crash", node="cpu")], "duration_s": 96})
+    # The last plan of cpu has the biased sample of 60 s behind it.
+    assert summary["satellites"]["a"]["comeback"].keys() == {"exempt"}

@@ -13,7 +13,7 @@ from satloop.formation.checks.conduct.post import Post
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
 from satloop.formation.physics.itinerary import burn_at
-from satloop.links.messages import Status, Thrust
+from satloop.links.messages import Point, Status, Thrust
 from satloop.orbits.hcw import Array
 from satloop_protocol import messages as m
 from satloop_protocol.codec import floats
@@ -23,6 +23,7 @@ _AIMED = math.cos(math.radians(15))
 _STAMPS = 12
 _CLOCK_ERROR = 0.05  # of a period
 _HISTORY_STEPS = 4
+_FAINT_BURN = 0.11  # of the thrust limit; a nozzle need not keep to a weaker one
 
 
 class ActuatorObserver(Observer):
@@ -65,6 +66,8 @@ class ActuatorObserver(Observer):
                 self._period_began(message)
             case m.THRUST:
                 self._commanded(message)
+            case m.POINT:
+                self._pointed(message)
             case m.ACCEPTED:
                 self._consumed = 0
 
@@ -104,6 +107,19 @@ class ActuatorObserver(Observer):
             debt = fired + np.frombuffer(loop.debts[1], "<f4") / self.control.period_s
             aimed = fired @ debt >= _AIMED * np.linalg.norm(fired) * np.linalg.norm(debt)
             self.judge(loop, aimed, "fired {}'s nozzle before it pointed the right way")
+
+    def _pointed(self, point: Point) -> None:
+        """It does not fire in this step. If a burn begins, that may not be for want of turning."""
+        loop, itinerary = self.loop, self.run.world.itineraries[self.loop.index]
+        half_turn_s = self.run.scenario.thrusters[loop.index].half_turn_s
+        first = point.step - 2 * math.ceil(half_turn_s / self.control.period_s + 1)
+        *before, burn = (burn_at(itinerary.burns, step) for step in range(first, point.step + 1))
+        free = max(loop.dodged_step, self.member.health_step, itinerary.changed_step) < first
+        if burn and free and not any(before):
+            size_mps2 = math.hypot(*burn.acceleration_mps2)
+            aimed = np.dot(floats(point.direction), burn.acceleration_mps2) > 0.8 * size_mps2
+            faint = size_mps2 < _FAINT_BURN * loop.limit_mps2
+            self.judge(loop, aimed or faint, "had not turned {}'s nozzle when a burn began", 1)
 
 
 class PartObserver(Observer):

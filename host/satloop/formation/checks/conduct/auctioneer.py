@@ -105,7 +105,8 @@ class AuctioneerObserver(PartObserver):
             heir.wanted, math.inf
         ):
             self._heirs[heir.wanted] = heir.plain
-            self.expect(self.loop, "did not pass on the best bid to take {} over", Heir)
+            if origin != self.member.index:  # which may be the one that it passes on
+                self.expect(self.loop, "did not pass on the best bid to take {} over", Heir)
 
     def _period_began(self, status: Status) -> None:
         self._silent_periods += 1

@@ -27,8 +27,11 @@ class BriefingObserver(PartObserver):
         self._pace = provisioning.pace_of(scenario)
         self._a, self._b = filter_model(scenario)
         self._n = scenario.orbit.mean_motion_radps
-        # What a hundredth of full thrust does in a period.
-        self._small_mps = self.loop.limit_mps2 * self.control.period_s / 100
+        # A hundredth of what full thrust does in a period, and of the noise.
+        period_s, sensor = self.control.period_s, scenario.sensors[self.loop.index]
+        self._small_mps = (self.loop.limit_mps2 * period_s + sensor.velocity_noise_mps) / 100
+        self._small_m = self._small_mps * period_s + sensor.position_noise_m / 100
+        self._small_mps2 = (self.loop.limit_mps2 / 100 + sensor.velocity_noise_mps / period_s) / 100
         self._context: Context | None = None
         self._positions = b""  # in the last offer
         self._awarded_epoch: int | None = None
@@ -72,7 +75,7 @@ class BriefingObserver(PartObserver):
             state = self._a @ state + self._b @ thrust
         times_s = (message.step + 1 + np.arange(len(told))) * self.control.period_s
         path = hcw.free_motions(self._n, times_s) @ self.run.world.references[self.loop.index]
-        true = _is_near(told, path[:, :3] + errors, self._small_mps * self.control.period_s)
+        true = _is_near(told, path[:, :3] + errors, self._small_m)
         self.judge(self.loop, true, "told of other positions than {}'s inputs lead to")
 
     def _judge_inputs(self, award: Award) -> None:
@@ -94,14 +97,14 @@ class BriefingObserver(PartObserver):
             self.judge(loop, award.error is not None, "awarded {} without its state")
         if award.error is None or (due := self._known(award.step)) is None:
             return
-        error, period_s = np.array(floats(award.error)), self.control.period_s
-        true = _is_near(error[:3], due[:3], self._small_mps * period_s)
+        error = np.array(floats(award.error))
+        true = _is_near(error[:3], due[:3], self._small_m)
         true &= _is_near(error[3:], due[3:6], self._small_mps)
         self.judge(loop, true, "awarded {} with another state than its samples give")
         if self.member.design.gears[loop.index]:
             force = floats(context.force) if context and context.force else [math.nan] * 3
             told = context is not None and context.gear == estimate.gear
-            told &= _is_near(np.array(force), due[6:], self._small_mps / period_s / 100)
+            told &= _is_near(np.array(force), due[6:], self._small_mps2)
             self.judge(loop, told, "awarded {} without its filter's gain and force")
 
 

@@ -18,7 +18,7 @@ from satloop_protocol.codec import floats
 
 _POINTS = 97
 _LATE_PERIODS = 12
-_SLACK = 0.05  # of the thrust limit, for an actuator's straight segments
+_SLACK = 0.05  # of the thrust limit
 _HEAD_ON = 0.55  # of the keep-out distance; for a nearer pass it chooses a side by itself
 _ASIDE = 0.6  # as a sine
 _WITHIN_REACH = 0.5  # of the thrust limit
@@ -29,10 +29,12 @@ class _Rule(NamedTuple):
 
     direction: Array  # of the thrust that widens it most
     least_mps2: float  # along that
+    slack_mps2: float  # either way, as an actuator goes by straight segments
     is_certain: bool
     neighbour: int
     away: Array  # from it, at the pass
-    motion: Array  # from now until then
+    motion: Array  # of a state, from now until then
+    response: Array  # to a change of velocity
 
 
 class DodgerObserver(PartObserver):
@@ -79,15 +81,14 @@ class DodgerObserver(PartObserver):
         own[3:] += np.frombuffer(self._debt or bytes(12), "<f4")
         rules = [rule for each, state in states.items() for rule in self._rules(each, own - state)]
         dodged = self._dodged and self._dodged.step == thrust.step
-        slack_mps2 = _SLACK * loop.limit_mps2
         if dodged:
             needed = not all(
-                rule.is_certain and rule.direction @ asked > rule.least_mps2 + slack_mps2
+                rule.is_certain and rule.direction @ asked > rule.least_mps2 + rule.slack_mps2
                 for rule in rules
             )
             self.judge(loop, needed, "changed an input of {} that kept its distance", 3)
         if len(rules) == 1 and rules[0].is_certain:
-            direction, least_mps2 = rules[0][:2]
+            direction, least_mps2, slack_mps2 = rules[0][:3]
             least_mps2 = min(least_mps2, _WITHIN_REACH * loop.limit_mps2) - slack_mps2
             flown = np.array(floats(self._dodged.acceleration)) if dodged else asked
             if dodged or direction @ asked < least_mps2:
@@ -103,7 +104,7 @@ class DodgerObserver(PartObserver):
         goal = rule.motion @ (own - self._error - other)
         side = goal - rule.away * (goal @ rule.away)
         if np.linalg.norm(side) > max(_ASIDE * np.linalg.norm(goal), 1.1 * self._keep_out_m):
-            push = side @ rule.motion[:, 3:]
+            push = side @ rule.response
             across = push - rule.direction * (push @ rule.direction)
             across_mps2 = across @ (flown - asked) / (np.linalg.norm(across) or 1)
             held_mps2 = -rule.direction @ asked
@@ -124,6 +125,9 @@ class DodgerObserver(PartObserver):
         around = np.pad(gaps, 1, constant_values=np.inf)
         nearest = (gaps <= around[:-2]) & (gaps <= around[2:]) & (gaps < 1.05 * dodging.WATCHED)
         slow = np.linalg.norm(offset[3:]) * self._sidestep_s < 1.05 * keep_out_m
+        # By how much the path may leave the straight line, in the longest segment.
+        bends = np.diff(path[:: _POINTS // dodging.FEWEST_SEGMENTS], 2, axis=0)
+        bow_m = np.linalg.norm(bends, axis=1).max() / 4
         for point in np.flatnonzero(nearest).tolist():
             miss, gap = path[point], gaps[point]
             if 0 < point < _POINTS - 1:
@@ -131,10 +135,16 @@ class DodgerObserver(PartObserver):
                 miss = miss - chord * (miss @ chord) / (chord @ chord)
                 gap = np.linalg.norm(miss) / keep_out_m
             away = miss / (gap * keep_out_m or 1)
-            lever = away @ self._motions[max(point, _POINTS // 12), :3, 3:]
+            response = self._motions[
+                max(point, _POINTS // 12), :3, 3:
+            ]  # also for a pass that is now
+            lever = away @ response
             size = float(np.linalg.norm(lever)) or 1
             room_m = (gap - self._clearances[neighbour]) * keep_out_m
             seen = not slow or point < _POINTS // 2
             is_certain = seen and _HEAD_ON < gap < 0.95 * dodging.WATCHED
             least_mps2, motion = -2 * room_m / self._sidestep_s / size, self._motions[point, :3]
-            yield _Rule(lever / size, least_mps2, is_certain, neighbour, away, motion)
+            slack_mps2 = _SLACK * self.loop.limit_mps2 + 2 * bow_m / self._sidestep_s / size
+            yield _Rule(
+                lever / size, least_mps2, slack_mps2, is_certain, neighbour, away, motion, response
+            )

@@ -78,6 +78,7 @@ class DrawnLawObserver(Observer):
                 self._judge_input(loop, message, state)
             if logged:
                 self._judge_memory(loop, logged["plans"], last[0] != message.epoch)
+                self.judge(loop, logged["calls"] > 1, "made {}'s law anew for each plan", _IN_A_ROW)
                 self._judge_view(loop, message.start_step, logged, state)
 
     def _judge_input(self, loop: Loop, plan: Plan, state: Array) -> None:

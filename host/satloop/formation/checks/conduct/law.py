@@ -68,7 +68,7 @@ class Law:
             due, rests = self._rests(satellite, last, state, gear), not inputs.any()
             if last.rests != rests or last.rests not in due:
                 change = "woke {}" if last.rests else "let {} rest"
-                yield Finding(rests in due, change + " otherwise than its tolerance calls for")
+                yield Finding(rests in due, change + " otherwise than its tolerance calls for", 1)
             if rests:
                 return
         if self._design.law.scheduled and (most_mps := self._control.max_speed_mps):

@@ -38,6 +38,7 @@ class _Task:
     beacon_s: float = -math.inf
     complained_s: float = -math.inf
     last_start: int = -1
+    is_new: bool = False  # just won, with no plan or status since
 
 
 class PlannerObserver(Observer):
@@ -96,7 +97,7 @@ class PlannerObserver(Observer):
 
     def _inherit(self, loop: Loop, award: Award) -> _Task:
         task, context = self._task(loop, award.epoch, award.horizon), self._context
-        task.estimate.status_step = award.step
+        task.estimate.status_step, task.is_new = award.step, True
         task.estimate.plan(award.step, inputs_of(award.inputs))
         if award.error is not None:
             task.estimate.sample(award.step, floats(award.error))
@@ -106,7 +107,7 @@ class PlannerObserver(Observer):
         return task
 
     def _take_status(self, task: _Task, status: Status) -> None:
-        control = self.control
+        control, task.is_new = self.control, False
         is_prompt = self.run.agenda.now_s / control.period_s - status.step < _PROMPT
         task.estimate.status(status.step, inputs_of(status.applied), is_prompt)
         if control.horizon == "adaptive":
@@ -122,6 +123,12 @@ class PlannerObserver(Observer):
         if self.control.detection == "beacon":
             recent = now_s - task.beacon_s < 2 * self.control.period_s
             self.judge(loop, recent, "planned for {} with no beacon", 8)
+        hops, most = (
+            self.post.hops_from(loop.actuator.index) or 0,
+            self.run.scenario.radio.hop_limit,
+        )
+        if task.is_new and 0 < hops < most - 1 and not self._pace.flood_ms:
+            self.expect(loop, "sent its first plan for {} only once", Plan)
         self._judge_turns(loop, task, plan)
         if not self.member.drift:
             self._judge_timing(loop, task, plan)
@@ -140,7 +147,7 @@ class PlannerObserver(Observer):
         task.course.follow(plan.flags, inputs)
         # What a fault has spoilt on its way does not tell what the node remembers.
         task.estimate.plan(plan.start_step, inputs * (math.nan if self.member.tampering else 1))
-        task.last_start, self._planned_s = plan.start_step, now_s
+        task.last_start, task.is_new, self._planned_s = plan.start_step, False, now_s
 
     def _judge_turns(self, served: Loop, task: _Task, plan: Plan) -> None:
         step, held = self.run.world.step, self.ledger.cpus[self.member.index].tasks or ()
@@ -186,10 +193,11 @@ class PlannerObserver(Observer):
             self.judge(loop, False, "planned for {}, though its actuator had long been silent")
         silent = began - min(estimate.status_step, estimate.sampled_step)
         steady = plan.start_step == task.last_start + 1 and estimate.sampled_step >= 0
-        if steady and loop.sensor is not self.member and silent > self._pace.longest_silence:
+        overdue = silent > self._pace.longest_silence + _COMPLAINT_PERIODS + 1
+        if steady and overdue and loop.sensor is not self.member:
             lately = began - task.complained_s / period_s < _COMPLAINT_PERIODS + 1
             self.judge(
-                loop, lately, "did not say that it misses word of {}", 3 * _COMPLAINT_PERIODS
+                loop, lately, "did not say that it misses word of {}", 2 * _COMPLAINT_PERIODS
             )
 
     def _judge_law(self, loop: Loop, task: _Task, plan: Plan) -> None:

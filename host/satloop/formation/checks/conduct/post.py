@@ -33,7 +33,7 @@ class Post:
     """Of one node, since it booted."""
 
     def __init__(self, node: int, period_ms: int) -> None:
-        self._node, self._forgotten_ms = node, _FORGOTTEN_PERIODS * period_ms
+        self._node, self._period_ms = node, period_ms
         self._origins: dict[int, _Origin] = {}
 
     def hops_from(self, node: int | None) -> int | None:
@@ -42,12 +42,16 @@ class Post:
             return 0
         return self._origins[node].hops if node in self._origins else None
 
+    def silent_periods(self, node: int | None, now_ms: int) -> int:
+        heard_ms = self._origins[node].heard_ms if node in self._origins else now_ms
+        return (now_ms - heard_ms) // self._period_ms
+
     def receive(self, frame: bytes, now_ms: int) -> Receipt:
         node, number, relays, hop_limit = radio.header(frame)
         if node == self._node:
             return Receipt(False, False)
         origin, reboot_ms, hops = self._origins.get(node), radio.reboot_ms(frame), relays + 1
-        silent = origin is None or now_ms - origin.heard_ms >= self._forgotten_ms
+        silent = self.silent_periods(node, now_ms) >= _FORGOTTEN_PERIODS
         if origin is None or silent or reboot_ms > origin.reboot_ms:
             origin = self._origins[node] = _Origin(reboot_ms, number)
         behind = origin.behind(number)

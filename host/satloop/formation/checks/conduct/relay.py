@@ -47,17 +47,22 @@ class RelayObserver(Observer):
         most = self.run.scenario.radio.hop_limit
         if self.run.agenda.now_s < self._wide_until_s and most > 1:
             self.judge(loop, hop_limit == most, "did not flood, though a node missed it", 3)
+        lapse = f"sent a {type(message).__name__.lower()} for {{}} over too few hops"
         if message.kind in _FLOODED:
-            needed: int | None = most
+            self.judge(loop, hop_limit >= most, lapse, 4)
         elif message.kind in _TO_THE_ACTUATOR:
-            needed = self.post.hops_from(loop.actuator.index)
+            self._judge_reach(loop, loop.actuator.index, hop_limit, lapse)
         elif message.kind in (m.STATE, m.STATUS):
-            needed = self.post.hops_from(getattr(message, "controller", self._controller))
-        else:
-            return
-        if needed:
-            lapse = f"sent a {type(message).__name__.lower()} for {{}} over too few hops"
-            self.judge(loop, hop_limit >= needed, lapse, 4)
+            controller = getattr(message, "controller", self._controller)
+            self._judge_reach(loop, controller, hop_limit, lapse)
+
+    def _judge_reach(self, loop: Loop, node: int | None, hop_limit: int, lapse: str) -> None:
+        if hops := self.post.hops_from(node):
+            self.judge(loop, hop_limit >= hops, lapse, 4)
+            silent = self.post.silent_periods(node, self.member.local_ms(self.run.agenda.now_us))
+            wider = min(self.run.scenario.radio.hop_limit, hops + silent - 1)
+            if wider > hops:
+                self.judge(loop, hop_limit >= wider, lapse + " to a node that is silent", 4)
 
     def excuse(self) -> None:
         self._due.clear()

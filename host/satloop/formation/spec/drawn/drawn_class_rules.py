@@ -9,14 +9,17 @@ if TYPE_CHECKING:
 class Law:
     def __init__(self, task: "Any") -> None:
         self.task = task
+        self.calls = 0
         if not task.memory:
             task.memory.append(0.0)  # the plans that have been made for this satellite
 
     def plan(self, now: "Any") -> "Iterator[Sequence[float]]":
         task, state = self.task, now.state
         task.memory[0] += 1
+        self.calls += 1
         # The host holds these against what the node has heard.
         task.log("plans", task.memory[0])
+        task.log("calls", self.calls)
         task.log("time_s", now.time_s)
         task.log("sample_m", now.sample[1])
         task.log("sample_age_s", now.sample_age_s)
