@@ -41,7 +41,7 @@ def attempt(
         scenario = plan.run_scenario(index, draws.values)
     except InputError as error:
         return outcome_of(Verdict.refused(error))
-    judged = plan.chaos and plan.edition > 3  # by what happens in it, and not by what was drawn
+    judged = plan.chaos and plan.is_aimed  # by what happens in it, and not by what was drawn
     branching = judged and is_measured(plan.seed(index) - plan.scenario.seed)
     trial = Trial(scenario, plan.rig, plan.modules, record, reaching=judged, branching=branching)
     outcome = outcome_of(fly(trial))

@@ -16,6 +16,8 @@ from satloop.formation.spec.scenario import FormationScenario
 from satloop.formation.spec.user_modules import Sources, law_of
 
 EDITION: Final = 4
+# From this one on, chaos aims its faults, draws every feature, and judges a run by what happens.
+AIMED_EDITION: Final = 4
 
 _SHORTEST_STORM_PERIODS = 80
 _SETTLING_PERIODS = 30  # of calm, once every satellite can have its control back
@@ -42,19 +44,18 @@ def with_chaos(
     `pinned` are the dotted keys that the user has set, which chaos leaves alone. It draws from
     `kinds`, or else from the whole catalogue. An earlier edition draws as its satloop did.
     """
-    calm = calm_periods(scenario) + _SETTLING_PERIODS * (edition > 3)
+    aimed = edition >= AIMED_EDITION
+    calm = calm_periods(scenario) + _SETTLING_PERIODS * aimed
     periods = max(scenario.periods, calm + _SHORTEST_STORM_PERIODS)
     draws = random.Random(f"chaos {scenario.seed}")
     changes = unpinned(_settings(draws, scenario.control.period_s), pinned)
     own = [fault.model_dump(exclude_none=True) for fault in scenario.fault]
     guarded = law_of(scenario, sources).guarded if edition > 2 else _was_guarded(scenario)
-    storm = (AimedStorm if edition > 3 else Storm)(
-        scenario, periods - calm, draws, edition, guarded
-    )
+    storm = (AimedStorm if aimed else Storm)(scenario, periods - calm, draws, edition, guarded)
     changes["fault"] = own + storm.faults(_RELEASED_KINDS.get(edition) or kinds or [*KINDS])
     if periods > scenario.periods:
         changes["duration_s"] = periods * scenario.control.period_s
-    if edition <= 3:
+    if not aimed:
         return with_calm(load_formation(scenario, changes), scenario.expect)
     if _takes_noise(scenario) and draws.random() < _NOISY_SHARE:
         changes |= unpinned(noise(draws, scenario), pinned)

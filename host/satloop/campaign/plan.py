@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field, model_validator
 
 import satloop_node
 import satloop_protocol
-from satloop.campaign.chaos import with_chaos
+from satloop.campaign.chaos import AIMED_EDITION, with_chaos
 from satloop.campaign.features import with_features
 from satloop.campaign.formations import TABLES, with_formation
 from satloop.errors import InputError
@@ -99,6 +99,10 @@ class Plan(BaseModel):
             return stored | {"scenario": released.as_flown(scenario), "modules": modules}
         return stored
 
+    @property
+    def is_aimed(self) -> bool:
+        return self.edition >= AIMED_EDITION
+
     def resuming(self, begun: "Plan") -> Self:
         """This plan, as the satloop that began that one would have made it."""
         scenario = self.scenario
@@ -168,7 +172,7 @@ class Plan(BaseModel):
         if not self.formations:
             return scenario
         scenario = with_formation(scenario, self._kept(index))
-        return with_features(scenario, self._kept(index)) if self.edition > 3 else scenario
+        return with_features(scenario, self._kept(index)) if self.is_aimed else scenario
 
     def run_scenario(self, index: int, draws: Values = None) -> FormationScenario:
         scenario = self.calm_scenario(index, draws)

@@ -90,6 +90,10 @@ class Comeback(Check):
         world = self.run.world
         error = world.errors[loop.index].tolist()
         hampered = world.thrusters[loop.index].dark or loop.index in world.burns_mps2
+        # The limit binds an estimate, and through a gap in noisy samples that may stray far.
+        plan = loop.plan_for(world.step - 1)
+        stale = plan and plan.sampled_step < plan.start - 2
+        hampered |= bool(stale and self.ledger.members[0].design.gears[loop.index])
         if hampered or way.from_s == world.time_s:
             way.speed.excuse(error)
         elif way.speed.is_broken(error):

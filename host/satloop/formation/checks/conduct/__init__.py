@@ -68,6 +68,7 @@ class Conduct(Check):
     def __init__(self, run: Evidence) -> None:
         super().__init__(run)
         self._nodes = {member.name: _Node(run, member) for member in self.ledger.members}
+        self._crashed: set[str] = set()
         run.events.listeners.append(self._hear)
 
     def said(self, member: Member, message: Any) -> None:
@@ -111,4 +112,7 @@ class Conduct(Check):
             for observer in node.observers:
                 observer.excuse()
             if event.details["health"] == "crashed":
+                self._crashed.add(event.node)
+            elif event.node in self._crashed:
+                self._crashed.remove(event.node)
                 self._nodes[event.node] = _Node(self.run, node.relay.member)

@@ -17,6 +17,7 @@ from satloop_protocol import messages as m
 from satloop_protocol.codec import floats
 
 _POINTS = 97
+_SOONEST_POINT = _POINTS // 12  # a nearer pass counts as this far off, or no thrust could move it
 _LATE_PERIODS = 12
 _SLACK = 0.05  # of the thrust limit
 _HEAD_ON = 0.55  # of the keep-out distance; for a nearer pass it chooses a side by itself
@@ -135,9 +136,7 @@ class DodgerObserver(PartObserver):
                 miss = miss - chord * (miss @ chord) / (chord @ chord)
                 gap = np.linalg.norm(miss) / keep_out_m
             away = miss / (gap * keep_out_m or 1)
-            response = self._motions[
-                max(point, _POINTS // 12), :3, 3:
-            ]  # also for a pass that is now
+            response = self._motions[max(point, _SOONEST_POINT), :3, 3:]
             lever = away @ response
             size = float(np.linalg.norm(lever)) or 1
             room_m = (gap - self._clearances[neighbour]) * keep_out_m

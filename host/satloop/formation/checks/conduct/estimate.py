@@ -91,7 +91,9 @@ class Estimate:
         """The error and then the force. None if that cannot be told."""
         self._fuse()
         self._is_lost |= self._is_overtaken(step)
-        if self._state is None or self._is_lost or not 0 <= step - self._step < _KEPT_STEPS:
+        # With no sample to correct it, a node's rounding adds up.
+        is_recent = self._step <= step < self.sampled_step + _KEPT_STEPS
+        if self._state is None or self._is_lost or not is_recent:
             return None
         state = self._carried(self._state, step)
         return None if np.isnan(state).any() else state

@@ -117,7 +117,8 @@ class Law:
         yield Finding(bool(same), lapse, 2 if basis == AWARD else 6)
         linear = gain.thrust_needed_mps2(state) < _WELL_WITHIN * limit_mps2
         boost = boost_of(self._scenario, gain, rung, max(self._design.lowest_rungs))
-        if same and linear and boost == 1 and not self.is_limited:
+        telling = same and size_mps2 > noise_mps2 / 10  # else rounding in the filter may rule it
+        if telling and linear and boost == 1 and not self.is_limited:
             good = self._is_good(rung, state, inputs[0])
             yield Finding(good, "planned for {} at more cost than the regulator", 6)
 
