@@ -27,12 +27,17 @@ def first_failure(runs: int) -> str:
     from satloop.campaign.plan import Plan
     from satloop.campaign.trial import Trial
     from satloop.formation.spec.loading import load_formation
+    from satloop.links import FirmwareFailed
     from satloop.rigs.rig import Rig
 
     chaos = {"chaos": True, "formations": True, "edition": EDITION, "pinned": [], "shrink": False}
     plan = Plan(scenario=load_formation("failover"), runs=runs, sweep={}, rig=Rig(), **chaos)
     for index in range(runs):
-        if found := Trial(plan.run_scenario(index), plan.rig).fly(lambda: None).violations:
+        try:
+            found = Trial(plan.run_scenario(index), plan.rig).fly(lambda: None).violations
+        except FirmwareFailed as error:  # at its start, which ends a campaign
+            return f"run {index + 1}, {error}"
+        if found:
             return f"run {index + 1}, {found[0].check}: {found[0].message}"
     return ""
 

@@ -26,7 +26,6 @@ from satloop.links.commands import Message
 from satloop.orbits.hcw import hcw_model
 from satloop_node.formation.clock import TURN
 from satloop_node.formation.node import ACTUATOR, CONTROLLER, SENSOR
-from satloop_node.formation.settings import tries_needed
 from satloop_protocol import messages as m
 from satloop_protocol.codec import dumps, vector
 
@@ -287,13 +286,20 @@ class Pace(NamedTuple):
 
 def pace_of(scenario: FormationScenario) -> Pace:
     control, timing = scenario.control, _auction_timing(scenario)
-    tries = tries_needed(scenario.radio.loss, 1 - control.delivery_probability)
+    tries = _tries_needed(scenario.radio.loss, 1 - control.delivery_probability)
     flood_ms, missed = timing.get("pace_ms", 0), max(2, 2 * tries)
     horizon = min(control.max_horizon, control.reserve + max(1, control.margin + tries))
     silence = missed + 4 * flood_ms // control.period_ms
     patience_ms = min(5, max(3, tries + 1)) * max(control.period_ms, flood_ms)
     fresh_ms = max(control.period_ms, 3 * flood_ms)
     return Pace(timing["offers"], flood_ms, horizon, missed, silence, patience_ms, fresh_ms)
+
+
+def _tries_needed(loss: float, miss_probability: float) -> int:
+    """Kempf et al. Eq. 6. Not the nodes' own function, since the checks hold them to this one."""
+    if not 0 < loss < 0.999:
+        return m.MAX_HORIZON if loss else 0
+    return math.ceil(math.log(miss_probability, loss) - 1e-4)  # a whole number stays whole
 
 
 def _auction_timing(scenario: FormationScenario) -> dict[str, int]:
@@ -321,4 +327,6 @@ def _offers(scenario: FormationScenario) -> int:
     if radio.loss_model == "blackout":
         return 3  # within a period, all get through or none
     round_trip_loss = 1 - (1 - radio.loss) ** 2
-    return min(10, max(3, tries_needed(round_trip_loss, 1 - scenario.control.delivery_probability)))
+    return min(
+        10, max(3, _tries_needed(round_trip_loss, 1 - scenario.control.delivery_probability))
+    )
