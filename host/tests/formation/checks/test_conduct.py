@@ -312,3 +312,12 @@ def test_the_way_back_begins_with_the_first_sample_after_a_sensor_has_healed():
     summary = flown({"fault": [bias, at(65, "crash", node="cpu")], "duration_s": 96})
     # The last plan of cpu has the biased sample of 60 s behind it.
     assert summary["satellites"]["a"]["comeback"].keys() == {"exempt"}
+
+
+def test_dodging_a_neighbour_that_has_no_controller_is_no_lapse():
+    adrift = {"name": "a", "reference_m": [0, 0, 0], "offset_m": [2.5, 25, 0.5]}
+    satellites = [adrift | {"offset_mps": [0, -0.05, 0]}, MEETING["satellite"][1]]
+    nodes = [node("x", "sensor"), node("y", *ALL, on="b")]
+    summary = flown(MEETING | {"satellite": satellites, "node": nodes, "duration_s": 300})
+    assert summary["satellites"]["b"]["peak_error_m"] > 0.1
+    assert summary["violations"] == []

@@ -21,6 +21,7 @@ from satloop.formation.checks.conduct.post import Post
 from satloop.formation.checks.conduct.relay import RelayObserver
 from satloop.formation.checks.conduct.releaser import ReleaserObserver
 from satloop.formation.checks.conduct.sensor import SensorObserver
+from satloop.formation.design.dodging import heard_neighbours
 from satloop.formation.harness.events import Event
 from satloop.formation.harness.member import Member
 from satloop.formation.spec.user_modules import has_law
@@ -58,7 +59,9 @@ def _of_an_actuator(actuator: ActuatorObserver) -> Iterator[Observer]:
     if design.law.guarded:
         yield GuardObserver(actuator)
     exact = scenario.orbit.model == "hcw" and not any(any(e.deviations) for e in scenario.sensors)
-    if exact and "dodge" in design.stages(actuator.member.index):
+    neighbours = {*heard_neighbours(scenario, actuator.loop.index)}
+    # An observer is told only of the satellites that have a control loop.
+    if exact and neighbours and neighbours <= {*scenario.controlled}:
         yield DodgerObserver(actuator)
 
 
