@@ -1,5 +1,6 @@
 """What a node is told before it flies. It learns the rest from its sensor and its radio."""
 
+import functools
 import itertools
 import math
 import struct
@@ -62,6 +63,10 @@ class Design:
                 f"{scenario.name}: satellite: too many differ in their noise or their thruster's "
                 "errors for a controller to hold all their filters; give more of them the same"
             )
+
+    @functools.cached_property
+    def pace(self) -> "Pace":
+        return pace_of(self._scenario)
 
     def stages(self, node: int) -> list[str]:
         """The stages of an actuator that the node loads before the run, by their modules."""
@@ -154,7 +159,6 @@ class Design:
         if not self.law.scheduled:
             return {}
         given: dict[str, Any] = {}
-        n = scenario.orbit.mean_motion_radps
         if control.tolerance_m:
             given["tolerance"] = vector([control.tolerance_m])
             given["lowest_rungs"] = bytes(self.lowest_rungs)
@@ -165,9 +169,8 @@ class Design:
             given["floors"] = bytes(self.floors)
         if control.max_speed_mps or control.max_offset_m:
             given["limits_first"] = True
-        if control.max_speed_mps:
-            along_m = max(near_m(scenario), control.max_speed_mps / n)
-            given["max_along"] = vector([min(along_m, _FAR_M)])
+        if along_m := max_along_m(scenario):
+            given["max_along"] = vector([along_m])
         return given
 
 
@@ -175,6 +178,12 @@ def near_m(scenario: FormationScenario) -> float:
     """Within that, a task keeps its first rung."""
     reach_m = max(scenario.thrust_limits_mps2) / scenario.orbit.mean_motion_radps**2
     return min(NEAR * reach_m, _FAR_M)
+
+
+def max_along_m(scenario: FormationScenario) -> float | None:
+    """Under a speed limit, an error along the track counts as no more than that."""
+    speed_mps, n = scenario.control.max_speed_mps, scenario.orbit.mean_motion_radps
+    return min(max(near_m(scenario), speed_mps / n), _FAR_M) if speed_mps else None
 
 
 def burn_blocks(burns: Sequence[Burn]) -> list[bytes]:

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from satloop.formation.checks.conduct.actuator import ActuatorObserver, PartObserver
-from satloop.formation.design import provisioning
 from satloop.formation.harness.ledger import Loop
 from satloop.links.messages import (
     Accepted,
@@ -29,7 +28,7 @@ _WAITED_ON = "waited too long for the winner of {}"
 class AuctioneerObserver(PartObserver):
     def __init__(self, actuator: ActuatorObserver) -> None:
         super().__init__(actuator)
-        self._pace = provisioning.pace_of(self.run.scenario)
+        self._pace = self.member.design.pace
         first = None if self.run.agenda.now_us else (self.loop.awardee, 0)
         self._obeyed = first  # a node and its epoch
         self._confirmed = bool(first)  # that the node knows of its task

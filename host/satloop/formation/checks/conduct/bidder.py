@@ -9,7 +9,7 @@ from satloop.formation.checks.base import Evidence
 from satloop.formation.checks.conduct.observer import Observer
 from satloop.formation.checks.conduct.post import Post
 from satloop.formation.checks.load import room_of
-from satloop.formation.design import cpu, provisioning
+from satloop.formation.design import cpu
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
 from satloop.links.messages import Ack, Bid, Heir, Offer, Resign, Tasks
@@ -28,7 +28,7 @@ def _distance_cost(hops: list[int]) -> float:
 class BidderObserver(Observer):
     def __init__(self, run: Evidence, member: Member, post: Post) -> None:
         super().__init__(run, member, post)
-        self._pace = provisioning.pace_of(run.scenario)
+        self._pace = self.member.design.pace
         self._own_error = np.zeros(3)  # of the satellite that carries it, as last heard
         self._tasks: set[int] | None = None
         # All these go by satellite.

@@ -7,7 +7,6 @@ import numpy as np
 
 from satloop.formation.checks.conduct.actuator import ActuatorObserver, PartObserver
 from satloop.formation.checks.conduct.estimate import inputs_of
-from satloop.formation.design import provisioning
 from satloop.formation.design.filter_gains import filter_model
 from satloop.formation.harness.ledger import Loop
 from satloop.links.messages import Award, Context, Offer, Sounding
@@ -24,7 +23,7 @@ class BriefingObserver(PartObserver):
     def __init__(self, actuator: ActuatorObserver) -> None:
         super().__init__(actuator)
         scenario = self.run.scenario
-        self._pace = provisioning.pace_of(scenario)
+        self._pace = self.member.design.pace
         self._a, self._b = filter_model(scenario)
         self._n = scenario.orbit.mean_motion_radps
         # A hundredth of what full thrust does in a period, and of the noise.

@@ -11,7 +11,7 @@ import numpy as np
 from satloop.formation.checks.conduct.estimate import inputs_of
 from satloop.formation.checks.conduct.observer import Finding
 from satloop.formation.design.gain_schedule import boost_of, gains
-from satloop.formation.design.provisioning import Design, near_m
+from satloop.formation.design.provisioning import Design, max_along_m, near_m
 from satloop.formation.design.tolerance import quick_rung
 from satloop.formation.spec.scenario import FormationScenario
 from satloop.links.messages import Plan
@@ -54,6 +54,7 @@ class Law:
         self._solver = create_solver(design.ladder[0], control.max_horizon)
         self.is_limited = bool(control.max_speed_mps or control.max_offset_m)
         self._near_m = 0.0 if control.tolerance_m else near_m(scenario)
+        self._max_along_m = max_along_m(scenario) if design.law.scheduled else None
         self._quick_rung = quick_rung(scenario) if control.tolerance_m else 0
 
     def findings(
@@ -71,8 +72,7 @@ class Law:
                 yield Finding(rests in due, change + " otherwise than its tolerance calls for", 1)
             if rests:
                 return
-        if self._design.law.scheduled and (most_mps := self._control.max_speed_mps):
-            along_m = max(near_m(self._scenario), most_mps / self._n)
+        if along_m := self._max_along_m:
             state = np.array([state[0], min(max(state[1], -along_m), along_m), *state[2:]])
         due_rungs = {self._rung(satellite, last, state, margin) for margin in _EITHER_WAY}
         if rung != last.rung or rung not in due_rungs:

@@ -10,7 +10,6 @@ from satloop.formation.checks.conduct.estimate import Estimate, inputs_of
 from satloop.formation.checks.conduct.law import AWARD, Course, Law
 from satloop.formation.checks.conduct.observer import Observer
 from satloop.formation.checks.conduct.post import Post
-from satloop.formation.design import provisioning
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
 from satloop.links.messages import Award, Context, Plan, Status
@@ -44,7 +43,7 @@ class _Task:
 class PlannerObserver(Observer):
     def __init__(self, run: Evidence, member: Member, post: Post, flies_our_law: bool) -> None:
         super().__init__(run, member, post)
-        self._pace = provisioning.pace_of(run.scenario)
+        self._pace = self.member.design.pace
         self._tasks = {
             e.index: self._task(e, 0, self._pace.first_horizon) for e in self.ledger.loops
         }

@@ -10,7 +10,7 @@ from satloop.formation.checks.base import Evidence
 from satloop.formation.checks.conduct.observer import Observer
 from satloop.formation.checks.conduct.post import Post
 from satloop.formation.checks.load import room_of
-from satloop.formation.design import cpu, provisioning
+from satloop.formation.design import cpu
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
 from satloop.links.messages import Award, Bid, Heir, Resign, Tasks
@@ -32,7 +32,7 @@ class ReleaserObserver(Observer):
         self._penalties: dict[tuple[int, int], set[int]] = defaultdict(set)  # wanted and released
         self._heirs: dict[int, tuple[int, float]] = {}  # by the one wanted: for whom, and when
         self._heir_s: dict[int, float] = {}  # and when the last of all came
-        self._fresh_s = provisioning.pace_of(run.scenario).fresh_ms / 1000
+        self._fresh_s = self.member.design.pace.fresh_ms / 1000
         self._releasing: int | None = None  # for the award that it has just heard
 
     def heard(self, origin: int, loop: Loop, message: Any) -> None:
