@@ -4,6 +4,7 @@ import math
 import struct
 
 from satloop_node.formation.motion import limit_of
+from satloop_node.heap import tidy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,16 +27,16 @@ class CustomLaw:
         self._settings = settings
         self._max_acceleration = settings.max_acceleration
         self._inputs: Iterator[Vector] = iter(())
-        self._packed: list[bytes] = []
-        self._horizon = 0
+        # An object for each input would lie among the law's garbage, and cut up a board's heap.
+        self._packed = bytearray(12 * settings.max_horizon)
+        self._filled = self._size = 0  # bytes
 
     def start(self, state: "Vector", horizon: int, task: "Task | None" = None) -> None:
         if task:
             self._max_acceleration = limit_of(self._settings, task.satellite)
         inputs = self.inputs(state, horizon, task)
         self._inputs = iter(() if inputs is None else inputs)
-        self._packed = []
-        self._horizon = horizon
+        self._filled, self._size = 0, 12 * horizon
 
     def inputs(
         self, state: "Vector", horizon: int, task: "Task | None"
@@ -56,12 +57,14 @@ class CustomLaw:
         if not math.isfinite(norm):
             raise ValueError("the control law gave an input that is not finite")
         scale = min(1.0, self._max_acceleration / norm) if norm else 0.0
-        self._packed.append(struct.pack("<3f", scale * x, scale * y, scale * z))
-        return len(self._packed) == self._horizon
+        struct.pack_into("<3f", self._packed, self._filled, scale * x, scale * y, scale * z)
+        self._filled += 12
+        return self._filled == self._size
 
     def plan(self) -> bytes:
         self._inputs = iter(())  # a law's list would else keep 3 kB of a board's heap
-        return b"".join(self._packed)
+        tidy()  # of the law's garbage
+        return bytes(memoryview(self._packed)[: self._size])
 
     def flags(self) -> int:
         return 0
