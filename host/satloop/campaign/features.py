@@ -160,14 +160,14 @@ class _Mission:
         self.changes["duration_s"] = round((start + 80) * self._period_s, 3)
 
     def _encounter(self) -> None:
-        """The first satellite starts beyond the second, which is then in its way."""
+        """The first satellite starts beyond the second, which rests there or comes towards it."""
         if len(self._satellites) < 2 or not self._on_the_track:
             return
         first, second = self._satellites[:2]
         first["reference_m"] = [0, second["reference_m"][1] - _SPACING_M, 0]
         across = [round(self._draws.uniform(-1, 1), 1) for _ in "xz"]
         first["offset_m"] = [across[0], 1.8 * _SPACING_M, across[1]]
-        second["offset_m"] = [0, 0, 0]
+        second["offset_m"] = [0, self._draws.choice([0, -0.5, -1.5]) * _SPACING_M, 0]
         self.changes["safety.keep_out_m"] = _KEEP_OUT_M
         if self._draws.random() < 0.5:
             self.changes |= noise(self._draws, self._drawn)

@@ -59,6 +59,16 @@ WRONG = {"fault": [at(12, "wrong-plans", node="ctrl3")]}
 KEPT = {"control.tolerance_m": 5, "satellite.sat3.offset_m": [0, 0.2, 0]}
 ENCOUNTER = {"safety.keep_out_m": 10, "duration_s": 900, "orbit.model": "hcw"}
 ENCOUNTER |= {"satellite.sat3.offset_m": [0, 95, 2], "radio.range_m": 1000}
+HEAD_ON = ENCOUNTER | {"satellite.sat4.offset_m": [0, -40, 0]}
+PASSIVE = {"safety.keep_out_m": 10, "duration_s": 900, "orbit.model": "hcw"}
+PASSIVE["satellite"] = [
+    {"name": "chaser", "controller": "obc", "reference_m": [0, -40, 0], "offset_m": [0, 70, 2]},
+    {"name": "target", "reference_m": [0, 0, 0]},
+]
+PASSIVE["node"] = [
+    {"name": "obc", "satellite": "chaser", "roles": ["sensor", "actuator", "controller"]},
+    {"name": "gps", "satellite": "target", "roles": ["sensor"]},
+]
 CASES = {
     "early": (Actuator._failure, "< settings.reserve:", "< settings.reserve + 11:", {}, "held the"),
     "late": (Actuator._failure, "< settings.reserve:", "< 9:", TWO_CRASHES, "called no auction"),
@@ -164,6 +174,14 @@ CASES = {
         "side of its",
     ),
     "narrow": (Dodge._rules_for, "] / 200", "] // 200", ENCOUNTER, "faster than the dodge allows"),
+    "passive": (Dodge._rules_for, "] / 200", "] // 200", PASSIVE, "faster than the dodge allows"),
+    "first word": (
+        Dodge.hear,
+        "step <= track.heard_step)",
+        "satellite != self._settings.satellite)",
+        HEAD_ON,
+        "faster than the dodge allows",
+    ),
     "time": (OwnLaw.inputs, '"time_s": step *', '"time_s": (step - 1) *', LAW, "the wrong time"),
 }
 

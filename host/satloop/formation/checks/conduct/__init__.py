@@ -59,9 +59,7 @@ def _of_an_actuator(actuator: ActuatorObserver) -> Iterator[Observer]:
     if design.law.guarded:
         yield GuardObserver(actuator)
     exact = scenario.orbit.model == "hcw" and not any(any(e.deviations) for e in scenario.sensors)
-    neighbours = {*heard_neighbours(scenario, actuator.loop.index)}
-    # An observer is told only of the satellites that have a control loop.
-    if exact and neighbours and neighbours <= {*scenario.controlled}:
+    if exact and heard_neighbours(scenario, actuator.loop.index):
         yield DodgerObserver(actuator)
 
 
@@ -99,10 +97,13 @@ class Conduct(Check):
         if receipt.is_relayed:
             node.relay.is_to_relay(frame)
         for message in map(read, radio.unpack(frame)) if receipt.is_new else ():
-            if loop := self.ledger.loop_at.get(message.satellite):
-                for observer in node.observers:
+            loop = self.ledger.loop_at.get(message.satellite)
+            for observer in node.observers:
+                if loop:
                     observer.settle()
                     observer.heard(radio.header(frame)[0], loop, message)
+                else:
+                    observer.heard_of_passive(message)
 
     def period_ended(self, step: int) -> None:
         for node in self._nodes.values():

@@ -57,10 +57,10 @@ class DodgerObserver(PartObserver):
         self._debt = b""  # before this step
 
     def heard(self, origin: int, loop: Loop, message: Any) -> None:
-        if message.kind == m.PLACE and message.step > self._places.get(loop.index, (-1,))[0]:
-            self._places[loop.index] = message.step, np.array(floats(message.relative))
-            if loop is self.loop:
-                self._error = np.array(floats(message.error))
+        self._note_place(message)
+
+    def heard_of_passive(self, message: Any) -> None:
+        self._note_place(message)
 
     def sent(self, loop: Loop, message: Any) -> None:
         if message.kind == m.DODGED:
@@ -71,6 +71,13 @@ class DodgerObserver(PartObserver):
             self._fired.pop(message.step - _LATE_PERIODS, None)
             self._fired[message.step] = np.array(floats(message.acceleration))
             self._debt = loop.debts[1]
+
+    def _note_place(self, message: Any) -> None:
+        satellite = message.satellite
+        if message.kind == m.PLACE and message.step > self._places.get(satellite, (-1,))[0]:
+            self._places[satellite] = message.step, np.array(floats(message.relative))
+            if satellite == self.loop.index:
+                self._error = np.array(floats(message.error))
 
     def _commanded(self, thrust: Thrust) -> None:
         loop, asked = self.loop, self.actuator.buffered(thrust.step)

@@ -42,6 +42,9 @@ class Observer:
     def heard(self, origin: int, loop: Loop, message: Any) -> None:
         """From another node, or from a role of its own."""
 
+    def heard_of_passive(self, message: Any) -> None:
+        """The same, about a satellite that has no control loop."""
+
     def sent(self, loop: Loop, message: Any) -> None:
         """To anyone, the host too. The ledger has taken it in."""
 
