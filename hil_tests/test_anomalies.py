@@ -55,6 +55,15 @@ def test_a_controller_with_wrong_plans_is_deposed_and_passed_over(fly):
     assert [warning["check"] for warning in summary["warnings"]] == ["anomaly"]
 
 
+def test_a_deposed_controller_that_has_healed_gets_its_turn_though_it_bids_more(fly):
+    wrong = {"kind": "wrong-plans", "at_s": 0}
+    faults = [wrong | {"node": "cpu"}, wrong | {"node": "spare", "duration_s": 120}]
+    summary = fly(MANOEUVRE | {"fault": faults}).run_to_end()
+    assert [each["to"] for each in summary["handovers"]][:3] == ["spare", "cpu", "spare"]
+    figures = summary["satellites"]["a"]
+    assert (figures["controller"], figures["final_error_m"] < 0.1) == ("spare", True)
+
+
 @pytest.mark.parametrize("limit", [{"max_speed_mps": 0.03}, {"max_offset_m": 28}], ids=str)
 def test_a_state_limit_does_not_hide_wrong_plans(fly, limit):
     fault = {"kind": "wrong-plans", "node": "cpu", "at_s": 0}

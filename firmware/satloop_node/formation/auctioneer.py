@@ -59,7 +59,8 @@ class Auctioneer:
         self._buffer = buffer
         self._estimate = estimate
         self._confirmed = not rebooted  # the controller is known to know of its task
-        self.suspects: list[int] = []  # have sent wrong plans, and win only where no other bids
+        # These have sent wrong plans, the last one most lately. They win only where no other bids.
+        self.suspects: list[int] = []
         self._rung = 0  # of the newest plan
         self._auction = 0
         self._offers_left = 0
@@ -195,11 +196,14 @@ class Auctioneer:
         self._offers_left -= 1
         self._wait(settings.window_ms // settings.offers)
 
+    def _rank(self, candidate: "Candidate") -> "tuple[bool, int, int, Candidate]":
+        """Suspects take turns, or one that stays wrong could keep out one that has healed."""
+        node = candidate[2]
+        turn = (self.suspects + [node]).index(node)
+        return node in self.suspects, self._strikes.get(node, 0), turn, candidate
+
     def _award(self) -> None:
-        trusted = [each for each in self._candidates if each[2] not in self.suspects]
-        _, releases, winner, bid = min(
-            trusted or self._candidates, key=lambda each: (self._strikes.get(each[2], 0), each)
-        )
+        _, releases, winner, bid = min(self._candidates, key=self._rank)
         self._forget(winner)
         plain = [each[0] for each in self._candidates if each[1] < 0]
         self.state = AWARDING

@@ -64,6 +64,7 @@ class Guard:
         if self._streak < _PLANS_IN_A_ROW:
             return False
         self._streak = 0
-        if sender not in self._suspects:
-            self._suspects.append(sender)
+        if sender in self._suspects:
+            self._suspects.remove(sender)
+        self._suspects.append(sender)
         return True

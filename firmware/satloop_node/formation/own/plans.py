@@ -56,7 +56,7 @@ class CustomLaw:
             raise ValueError("the control law gave %r as an input; give three numbers" % (thrust,))
         if not math.isfinite(norm):
             raise ValueError("the control law gave an input that is not finite")
-        scale = min(1.0, self._max_acceleration / norm) if norm else 0.0
+        scale = self._max_acceleration / norm if norm > self._max_acceleration else 1
         struct.pack_into("<3f", self._packed, self._filled, scale * x, scale * y, scale * z)
         self._filled += 12
         return self._filled == self._size

@@ -61,7 +61,7 @@ class _Book:
     # How often each winner has stayed silent: for certain, and at most.
     strikes: Counter[int] = field(default_factory=Counter)
     most_strikes: Counter[int] = field(default_factory=Counter)
-    deposed: dict[int, int] = field(default_factory=dict)  # and their plans since
+    deposed: dict[int, int] = field(default_factory=dict)  # oldest first, and their plans since
 
     def pass_over(self) -> None:
         if self.winner is not None:
@@ -78,13 +78,17 @@ class _Book:
         """Where the host cannot tell how a node stands with the actuator, the award is right."""
         bids = [each for heard in self.heard.values() for each in _candidates(heard)]
         trusted = [each for each in bids if each.node not in self.deposed]
+        turns: dict[int, int] = {}
         if self.deposed.get(won.node, _PLANS_TO_CLEAR) < _PLANS_TO_CLEAR:
             if trusted:
                 return min(trusted)
-            trusted = bids
-        own = [each for each in bids if each.node == won.node]
-        rivals = [(self.most_strikes[each.node], each) for each in trusted if each not in own]
-        best = min([(self.strikes[won.node], each) for each in own] + rivals)[1]
+            trusted, turns = bids, {node: turn for turn, node in enumerate(self.deposed)}
+
+        def rank(each: _Candidate) -> tuple[int, int, _Candidate]:
+            strikes = self.strikes if each.node == won.node else self.most_strikes
+            return strikes[each.node], turns.get(each.node, 0), each
+
+        best = min([each for each in bids if each.node == won.node] + trusted, key=rank)
         return None if best == won else best
 
 
@@ -122,6 +126,7 @@ class BestBid(Check):
         book = self._books[loop.name]
         book.auction = None
         if detected.reason == m.WRONG_PLANS:
+            book.deposed.pop(loop.awardee, None)
             book.deposed[loop.awardee] = 0
 
     def _offered(self, _: Member, loop: Loop, offer: Offer) -> None:

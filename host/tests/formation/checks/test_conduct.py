@@ -68,6 +68,11 @@ def trusts_a_deposed_node(patch):
     patch.setattr(Auctioneer, "_award", lambda self: [self.suspects.clear(), award(self)])
 
 
+def gives_deposed_nodes_no_turns(patch):
+    rank = Auctioneer._rank
+    patch.setattr(Auctioneer, "_rank", lambda self, each: (*rank(self, each)[:2], each))
+
+
 def forgets_who_stayed_silent(patch):
     award = Auctioneer._award
     patch.setattr(Auctioneer, "_award", lambda self: [self._strikes.clear(), award(self)])
@@ -136,6 +141,7 @@ def keeps_a_task_that_it_cannot_hear(patch):
 
 CRASH = {"fault": [at(12, "crash", node="cpu")]}
 WRONG = {"fault": [at(0, "wrong-plans", node="cpu")]}
+ALL_WRONG = {"fault": [at(0, "wrong-plans", node=each) for each in ("cpu", "busy", "spare")]}
 # Two winners in a row stay silent, and have woken by the auction after that.
 SILENT = [{"kind": "hang", "node": "@winner", "on": "awarded", "duration_s": 19}]
 SILENT += [SILENT[0] | {"occurrence": 2}]
@@ -176,6 +182,7 @@ CASES = [
     (drops_the_best_bid, CRASH, "auction", "ignored the bid of spare"),
     (misreads_a_bid, CRASH, "auction", "did not make"),
     (trusts_a_deposed_node, WRONG, "auction", "awarded to cpu for"),
+    (gives_deposed_nodes_no_turns, ALL_WRONG, "auction", "ranks first"),
     (forgets_who_stayed_silent, SILENT, "auction", "ranks first"),
     (bids_without_its_load, CRASH, "auction", "its distance and its load make"),
     (keeps_the_memory, CRASH | LAW, "auction", "without the memory"),
