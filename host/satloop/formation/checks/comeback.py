@@ -160,6 +160,8 @@ class Comeback(Check):
             world.sensors[loop.index].misreading,
             0.0 if world.thrusters[loop.index].dark else spare,
         )
+        if plan := loop.plan_for(world.step - 1):
+            twin.allow_for_gap(world.step - plan.sampled_step)
 
     def _hear(self, event: Event) -> None:
         # A fault that heals has still spoilt this period's sample, or its thrust.

@@ -50,6 +50,7 @@ class Twin:
             + _DEVIATIONS * sensor.velocity_noise_mps * (lag_s + _DRIFT * dark_s)
             + thruster.min_impulse_mps * (settling_s + _DRIFT * dark_s)
         )
+        self._straying_m = _DEVIATIONS * sensor.velocity_noise_mps * control.period_s  # a period
         self.restart(np.zeros(6))
 
     def restart(self, error: Array) -> None:
@@ -71,6 +72,10 @@ class Twin:
         self._age += 1
         self._note()
 
+    def allow_for_gap(self, periods: int) -> None:
+        """The last input rested on a sample so old, whose noise has been flown ever since."""
+        self._note(self._straying_m * max(0.0, periods - self._lag_periods))
+
     def bound_m(self) -> float:
         """A law may be slower than the twin, and all the more where a limit holds its speed."""
         slowness = self._slowness * max(1, self._top_speed_mps / self._max_speed_mps)
@@ -84,10 +89,10 @@ class Twin:
         size = math.hypot(*thrust.tolist())
         return thrust * (most_mps2 / size) if size > most_mps2 else thrust
 
-    def _note(self) -> None:
+    def _note(self, strayed_m: float = 0.0) -> None:
         error = self._error.tolist()
         speed_mps = math.hypot(*error[3:])
-        size_m = math.hypot(*error[:3]) + speed_mps * self._coast_s
+        size_m = math.hypot(*error[:3]) + speed_mps * self._coast_s + strayed_m
         self._top_speed_mps = max(self._top_speed_mps, speed_mps)
         while self._reach and self._reach[-1][1] <= size_m:
             self._reach.pop()

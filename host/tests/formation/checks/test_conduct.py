@@ -328,3 +328,15 @@ def test_dodging_a_neighbour_that_has_no_controller_is_no_lapse():
     summary = flown(MEETING | {"satellite": satellites, "node": nodes, "duration_s": 300})
     assert summary["satellites"]["b"]["peak_error_m"] > 0.1
     assert summary["violations"] == []
+
+
+@pytest.mark.parametrize("seed", [9, 24])
+def test_a_noisy_sample_that_is_flown_through_a_gap_may_lead_further_off(seed):
+    settings = {"satellite": [{"name": "a", "controller": "cpu", "reference_m": [0, 0, 0]}]}
+    settings |= {"node": [node("gps", "sensor"), node("cpu", "actuator", "controller")]}
+    settings |= {"sensor.position_noise_m": 0.01, "sensor.velocity_noise_mps": 3e-3}
+    gaps = [at(time_s, "isolate", node="gps", duration_s=48) for time_s in range(15, 360, 66)]
+    summary = flown(settings | {"fault": gaps, "duration_s": 360, "seed": seed})
+    floor_m = 0.01 + 3 * (0.01 + 4 * 6 * 3e-3)  # with a sample in every period
+    assert summary["satellites"]["a"]["peak_error_m"] > floor_m
+    assert summary["violations"] == []
