@@ -340,3 +340,14 @@ def test_a_noisy_sample_that_is_flown_through_a_gap_may_lead_further_off(seed):
     floor_m = 0.01 + 3 * (0.01 + 4 * 6 * 3e-3)  # with a sample in every period
     assert summary["satellites"]["a"]["peak_error_m"] > floor_m
     assert summary["violations"] == []
+
+
+def test_a_dodge_may_be_for_the_path_just_after_the_nearest_pass():
+    first, second = MEETING["satellite"]
+    satellites = [first | {"offset_m": [-0.9, 25.2, 0.3]}, second | {"offset_m": [0, -7, 0]}]
+    push = at(70, "push", satellite="a", offset_m=[1.164, -0.645, -0.08])
+    settings = {"satellite": satellites, "fault": [at(70, "wrong-plans", node="x"), push]}
+    settings |= {"node": [node("io", "sensor", "actuator"), node("x"), node("y", *ALL, on="b")]}
+    settings |= {"control": {"reserve": 4, "margin": 4, "max_horizon": 9, "solve_time_s": 1.8}}
+    settings |= {"thruster": {"slew_deg_s": 15, "magnitude_error": 0.02, "pointing_error_deg": 2}}
+    assert flown(MEETING | settings | {"duration_s": 108, "seed": 11413})["violations"] == []

@@ -18,6 +18,7 @@ from satloop_protocol.codec import floats
 
 _POINTS = 97
 _SOONEST_POINT = _POINTS // 12  # a nearer pass counts as this far off, or no thrust could move it
+_SPARSE = 3  # of the points after a pass, one in so many is looked at
 _LATE_PERIODS = 12
 _SLACK = 0.05  # of the thrust limit
 _HEAD_ON = 0.55  # of the keep-out distance; for a nearer pass it chooses a side by itself
@@ -26,11 +27,12 @@ _WITHIN_REACH = 0.5  # of the thrust limit
 
 
 class _Rule(NamedTuple):
-    """For one near pass."""
+    """For one near pass, or for a point after it that is still near."""
 
     direction: Array  # of the thrust that widens it most
     least_mps2: float  # along that
     slack_mps2: float  # either way, as an actuator goes by straight segments
+    is_pass: bool
     is_certain: bool
     neighbour: int
     away: Array  # from it, at the pass
@@ -88,15 +90,15 @@ class DodgerObserver(PartObserver):
         own = states.pop(loop.index)
         own[3:] += np.frombuffer(self._debt or bytes(12), "<f4")
         rules = [rule for each, state in states.items() for rule in self._rules(each, own - state)]
+        passes = [rule for rule in rules if rule.is_pass]
         dodged = self._dodged and self._dodged.step == thrust.step
         if dodged:
-            needed = not all(
-                rule.is_certain and rule.direction @ asked > rule.least_mps2 + rule.slack_mps2
-                for rule in rules
+            needed = not all(rule.is_certain for rule in passes) or any(
+                rule.direction @ asked <= rule.least_mps2 + rule.slack_mps2 for rule in rules
             )
             self.judge(loop, needed, "changed an input of {} that kept its distance", 3)
-        if len(rules) == 1 and rules[0].is_certain:
-            direction, least_mps2, slack_mps2 = rules[0][:3]
+        if len(passes) == 1 and passes[0].is_certain:
+            direction, least_mps2, slack_mps2 = passes[0][:3]
             least_mps2 = min(least_mps2, _WITHIN_REACH * loop.limit_mps2) - slack_mps2
             flown = np.array(floats(self._dodged.acceleration)) if dodged else asked
             if dodged or direction @ asked < least_mps2:
@@ -104,7 +106,7 @@ class DodgerObserver(PartObserver):
                 self.judge(loop, float(direction @ flown) >= least_mps2, lapse, 3)
             held_back = direction @ asked < min(least_mps2, 0) - slack_mps2
             if dodged and held_back and np.linalg.norm(flown) < (1 - _SLACK) * loop.limit_mps2:
-                self._judge_way_round(rules[0], thrust.step, asked, flown)
+                self._judge_way_round(passes[0], thrust.step, asked, flown)
 
     def _judge_way_round(self, rule: _Rule, step: int, asked: Array, flown: Array) -> None:
         """It has held an input back, and so must push towards the side of its reference."""
@@ -131,14 +133,16 @@ class DodgerObserver(PartObserver):
         keep_out_m, path = self._keep_out_m, self._motions[:, :3] @ offset
         gaps = np.linalg.norm(path, axis=1) / keep_out_m
         around = np.pad(gaps, 1, constant_values=np.inf)
-        nearest = (gaps <= around[:-2]) & (gaps <= around[2:]) & (gaps < 1.05 * dodging.WATCHED)
+        closing, near = gaps <= around[:-2], gaps < 1.05 * dodging.WATCHED
+        passes = np.flatnonzero(near & closing & (gaps <= around[2:])).tolist()
+        after = np.flatnonzero(near & ~closing)[::-_SPARSE].tolist()
         slow = np.linalg.norm(offset[3:]) * self._sidestep_s < 1.05 * keep_out_m
         # By how much the path may leave the straight line, in the longest segment.
         bends = np.diff(path[:: _POINTS // dodging.FEWEST_SEGMENTS], 2, axis=0)
         bow_m = np.linalg.norm(bends, axis=1).max() / 4
-        for point in np.flatnonzero(nearest).tolist():
-            miss, gap = path[point], gaps[point]
-            if 0 < point < _POINTS - 1:
+        for point in passes + after:
+            miss, gap, is_pass = path[point], gaps[point], point in passes
+            if is_pass and 0 < point < _POINTS - 1:
                 chord = path[point + 1] - path[point - 1]
                 miss = miss - chord * (miss @ chord) / (chord @ chord)
                 gap = np.linalg.norm(miss) / keep_out_m
@@ -151,6 +155,5 @@ class DodgerObserver(PartObserver):
             is_certain = seen and _HEAD_ON < gap < 0.95 * dodging.WATCHED
             least_mps2, motion = -2 * room_m / self._sidestep_s / size, self._motions[point, :3]
             slack_mps2 = _SLACK * self.loop.limit_mps2 + 2 * bow_m / self._sidestep_s / size
-            yield _Rule(
-                lever / size, least_mps2, slack_mps2, is_certain, neighbour, away, motion, response
-            )
+            bound = lever / size, least_mps2, slack_mps2
+            yield _Rule(*bound, is_pass, is_certain, neighbour, away, motion, response)
