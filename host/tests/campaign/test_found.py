@@ -1,6 +1,8 @@
-"""Fault schedules that once broke the firmware, cut down to their causes."""
+"""Fault schedules that once broke the firmware or misled a check."""
 
-from satloop import Simulation, load_scenario, run
+import pytest
+
+from satloop import Simulation, load_scenario, run, run_campaign
 from satloop.formation.simulation import engine_of
 
 
@@ -29,3 +31,16 @@ def test_a_reboot_among_late_frames_sets_off_no_broadcast_storm():
         summary = simulation.finish()
     assert summary["violations"] == []
     assert summary["satellites"]["sat3"]["controller"]
+
+
+INNOCENT = {
+    "a status comes just after the solve has stopped waiting": 12669,
+    "it enters the shadow near its station, but moving": 12075,
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", INNOCENT.values(), ids=INNOCENT)
+def test_a_drawn_run_in_which_no_node_is_at_fault_passes(seed, tmp_path):
+    options = {"formations": True, "shrink": False, "jobs": 1, "out": tmp_path / "out"}
+    assert run_campaign("failover", runs=1, seed=seed, **options).passed

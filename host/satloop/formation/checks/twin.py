@@ -41,13 +41,13 @@ class Twin:
         self._slowness = scenario.expect.comeback_slowness or DEFAULT_SLOWNESS
         lag_s = _LAG_PERIODS * control.period_s + thruster.half_turn_s
         dark_s = 0 if thruster.in_shadow else SHADOW_SHARE * scenario.orbit.period_s
-        self._lag_periods, self._coast_s = lag_s / control.period_s, lag_s + dark_s
+        self._lag_periods, self._coast_s = lag_s / control.period_s, lag_s + _DRIFT * dark_s
         sensor, settling_s = scenario.sensors[satellite], self._rungs[0].settling_s
         self._floor_m = (
             (scenario.expect.comeback_m or 0)
             + (control.tolerance_m or 0)
             + _DEVIATIONS * sensor.position_noise_m
-            + _DEVIATIONS * sensor.velocity_noise_mps * (lag_s + _DRIFT * dark_s)
+            + _DEVIATIONS * sensor.velocity_noise_mps * self._coast_s
             + thruster.min_impulse_mps * (settling_s + _DRIFT * dark_s)
         )
         self._straying_m = _DEVIATIONS * sensor.velocity_noise_mps * control.period_s  # a period

@@ -18,7 +18,8 @@ from satloop_protocol import messages as m
 from satloop_protocol.codec import floats
 
 _CLOCK_ERROR = 0.2  # of a period
-_PROMPT = 0.04  # of a period: a little less than a solve waits for a status
+_WAIT = 0.05  # of a period, for which a solve waits for its sample and its status
+_PROMPT = 0.8 * _WAIT
 _TICK_S = 0.002  # for the rounding of a node's clock
 _COMPLAINT_PERIODS = 3
 _STEERING_PERIODS = 48  # in which samples set a clock right
@@ -136,7 +137,7 @@ class PlannerObserver(Observer):
         else:
             self._judge_start(loop, task, plan)
             self._judge_silence(loop, task, plan)
-        if task.news_s <= self._began_s(plan) + _TICK_S:
+        if self._has_used_the_news(task, plan):
             adapted = task.horizon - 0.5 <= len(inputs) <= task.horizon + 1.5
             self.judge(
                 loop, adapted, "planned for {} with a horizon that its losses do not give", 8
@@ -147,6 +148,12 @@ class PlannerObserver(Observer):
         # What a fault has spoilt on its way does not tell what the node remembers.
         task.estimate.plan(plan.start_step, inputs * (math.nan if self.member.tampering else 1))
         task.last_start, task.is_new, self._planned_s = plan.start_step, False, now_s
+
+    def _has_used_the_news(self, task: _Task, plan: Plan) -> bool:
+        """A solve that begins as the wait for news ends may be ahead of it by less than a tick."""
+        began_s, period_s = self._began_s(plan), self.control.period_s
+        has_waited = abs(began_s % period_s - _WAIT * period_s) < _TICK_S
+        return task.news_s <= began_s + (-_TICK_S if has_waited else _TICK_S)
 
     def _judge_turns(self, served: Loop, task: _Task, plan: Plan) -> None:
         step, held = self.run.world.step, self.ledger.cpus[self.member.index].tasks or ()
