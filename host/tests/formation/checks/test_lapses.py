@@ -20,6 +20,7 @@ from satloop_node.formation.law.thrift import Thrift
 from satloop_node.formation.motion import Estimate
 from satloop_node.formation.navigation import Filter
 from satloop_node.formation.own.law import OwnLaw
+from satloop_node.formation.own.neighbours import Neighbours
 from satloop_node.formation.relay import Relay
 from satloop_node.formation.watch import Watch
 
@@ -68,6 +69,11 @@ PASSIVE["satellite"] = [
 PASSIVE["node"] = [
     {"name": "obc", "satellite": "chaser", "roles": ["sensor", "actuator", "controller"]},
     {"name": "gps", "satellite": "target", "roles": ["sensor"]},
+]
+SPLIT = {"satellite": [{"name": "a", "controller": "obc", "reference_m": [0, 0, 0]}]}
+SPLIT["node"] = [
+    {"name": "obc", "satellite": "a", "roles": ["actuator", "controller"]},
+    {"name": "gps", "satellite": "a", "roles": ["sensor"]},
 ]
 CASES = {
     "early": (Actuator._failure, "< settings.reserve:", "< settings.reserve + 11:", {}, "held the"),
@@ -182,6 +188,8 @@ CASES = {
         HEAD_ON,
         "faster than the dodge allows",
     ),
+    "asks": (MissionClock.observe, "agrees or own", "agrees and own", SPLIT, "asked for the time"),
+    "neighbour": (Neighbours.of, '"state": was', '"state": state', LAW, "a neighbour's error"),
     "time": (OwnLaw.inputs, '"time_s": step *', '"time_s": (step - 1) *', LAW, "the wrong time"),
 }
 

@@ -22,6 +22,7 @@ _ROUNDING = 1e-4  # of the thrust limit
 _AIMED = math.cos(math.radians(15))
 _STAMPS = 12
 _CLOCK_ERROR = 0.05  # of a period
+_PROMPT = 0.2  # of a period; a sample that comes so soon confirms a clock
 _HISTORY_STEPS = 4
 _FAINT_BURN = 0.11  # of the thrust limit; a nozzle need not keep to a weaker one
 
@@ -70,6 +71,10 @@ class ActuatorObserver(Observer):
                 self._pointed(message)
             case m.ACCEPTED:
                 self._consumed = 0
+            case m.MISSING if message.asked_ms is not None and not self.has_drifted():
+                fresh = self.estimate.sampled_step >= self.run.world.step - 1 >= 0
+                steered = fresh and self._delays[-1] < _PROMPT
+                self.judge(loop, not steered, "asked for the time, though {}'s samples gave it", 3)
 
     def excuse(self) -> None:
         super().excuse()

@@ -59,10 +59,11 @@ class DrawnLawObserver(Observer):
             samples[message.step] = floats(message.error)[1]
             if len(samples) > _KEPT:
                 del samples[min(samples)]
-        elif message.kind == m.PLACE:
-            places = self._places[loop.index]
-            if not places or message.step > places[-1].step:
-                places.append(message)
+        else:
+            self._note_place(message)
+
+    def heard_of_passive(self, message: Any) -> None:
+        self._note_place(message)
 
     def sent(self, loop: Loop, message: Any) -> None:
         if message.kind == m.SIGNAL:
@@ -80,6 +81,12 @@ class DrawnLawObserver(Observer):
                 self._judge_memory(loop, logged["plans"], last[0] != message.epoch)
                 self.judge(loop, logged["calls"] > 1, "made {}'s law anew for each plan", _IN_A_ROW)
                 self._judge_view(loop, message.start_step, logged, state)
+
+    def _note_place(self, message: Any) -> None:
+        if message.kind == m.PLACE:
+            places = self._places[message.satellite]
+            if not places or message.step > places[-1].step:
+                places.append(message)
 
     def _judge_input(self, loop: Loop, plan: Plan, state: Array) -> None:
         period_s = self.control.period_s
@@ -116,6 +123,9 @@ class DrawnLawObserver(Observer):
             offsets_m = [along_m - state[1] for along_m in self._besides(loop, step, then)]
             true = any(_is_near(logged["beside_m"], each, 1e-3) for each in offsets_m)
             self.judge(loop, true, "told {}'s law of a neighbour where there is none", _IN_A_ROW)
+            errors_m = [floats(each.error)[1] for each in self._others_at(loop, then)]
+            true = logged["beside_error_m"] in errors_m
+            self.judge(loop, true, "told {}'s law a neighbour's error wrongly", _IN_A_ROW)
         others = (heard for other, heard in self._places.items() if other != loop.index)
         if any(heard and step - heard[0].step < _LATELY_PERIODS for heard in others):
             self.judge(loop, "beside_m" in logged, "told {}'s law of no neighbour", _IN_A_ROW)
@@ -134,10 +144,13 @@ class DrawnLawObserver(Observer):
         for own in self._places[loop.index]:
             reference = _reference(own)
             own_m = reference[1] + reference[4] * (step - own.step) * period_s
-            for other in (p for places in self._places.values() for p in places if p.step == then):
-                if other.satellite != loop.index:
-                    relative = floats(other.relative)
-                    yield relative[1] + relative[4] * (step - then) * period_s - own_m
+            for other in self._others_at(loop, then):
+                relative = floats(other.relative)
+                yield relative[1] + relative[4] * (step - then) * period_s - own_m
+
+    def _others_at(self, loop: Loop, step: int) -> Iterator[Place]:
+        heard = (each for places in self._places.values() for each in places)
+        return (each for each in heard if each.step == step and each.satellite != loop.index)
 
 
 def _reference(place: Place) -> Array:

@@ -28,6 +28,7 @@ class Law:
         if now.neighbours:
             neighbour = now.neighbours[min(now.neighbours)]
             task.log("beside_m", neighbour.offset_m[1])
+            task.log("beside_error_m", neighbour.state[1])
             task.log("beside_age_s", neighbour.age_s)
         if task.parameters["uses_mpc"]:
             yield from task.mpc(state, now.horizon)
