@@ -36,11 +36,15 @@ def test_a_reboot_among_late_frames_sets_off_no_broadcast_storm():
 INNOCENT = {
     "a status comes just after the solve has stopped waiting": 12669,
     "it enters the shadow near its station, but moving": 12075,
+    "a filter goes by plans that a fault has spoilt": 20138,
+    "a controller twice hangs in the middle of a solve": 20367,
+    "an actuator wakes from a long hang beside a neighbour": 20923,
+    "an award has the old estimate of an actuator that cannot hear its sensor": 21730,
 }
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", INNOCENT.values(), ids=INNOCENT)
-def test_a_drawn_run_in_which_no_node_is_at_fault_passes(seed, tmp_path):
+def test_a_drawn_run_in_which_every_node_keeps_to_the_manual_passes(seed, tmp_path):
     options = {"formations": True, "shrink": False, "jobs": 1, "out": tmp_path / "out"}
     assert run_campaign("failover", runs=1, seed=seed, **options).passed

@@ -67,6 +67,7 @@ class Loop:
     buffer: int = 0  # as the actuator last reported
     suspects: set[int] = field(default_factory=set)  # that its guard has deposed since it booted
     awarded_sample: int = -1  # the step behind the state in the newest award
+    taken_epoch: int = 0  # of the newest award that has reached its winner
     dodged_step: int = -(2**30)  # the last in which its actuator did
     debts: tuple[bytes, bytes] = (b"", b"")  # the last two that its nozzle has reported
 
@@ -207,7 +208,9 @@ class Ledger:
             if node == loop.awardee or node == loop.actuator.index:
                 loop.note_sample(node, message.step)
         elif message.kind == m.AWARD and node == message.winner and message.error is not None:
-            loop.note_sample(node, loop.awarded_sample)
+            # A winner begins from the award's state, also if it has had a newer sample.
+            if message.epoch > loop.taken_epoch:
+                loop.samples[node], loop.taken_epoch = loop.awarded_sample, message.epoch
 
     def wipe(self, member: Member) -> None:
         """The node has lost its memory."""

@@ -54,6 +54,7 @@ class DodgerObserver(PartObserver):
         self._motions = hcw.free_motions(scenario.orbit.mean_motion_radps, times_s)
         self._places: dict[int, tuple[int, Array]] = {}
         self._fired: dict[int, Array] = {}  # by step
+        self._step = self.run.world.step  # of its last thrust
         self._error = np.zeros(6)
         self._dodged: Any = None
         self._debt = b""  # before this step
@@ -72,11 +73,12 @@ class DodgerObserver(PartObserver):
                 self._commanded(message)
             self._fired.pop(message.step - _LATE_PERIODS, None)
             self._fired[message.step] = np.array(floats(message.acceleration))
-            self._debt = loop.debts[1]
+            self._step, self._debt = message.step, loop.debts[1]
 
     def _note_place(self, message: Any) -> None:
-        satellite = message.satellite
-        if message.kind == m.PLACE and message.step > self._places.get(satellite, (-1,))[0]:
+        """After a long halt, an actuator takes no word until it has commanded again."""
+        satellite, newest = message.satellite, self._places.get(message.satellite, (-1,))[0]
+        if message.kind == m.PLACE and newest < message.step <= self._step + _LATE_PERIODS:
             self._places[satellite] = message.step, np.array(floats(message.relative))
             if satellite == self.loop.index:
                 self._error = np.array(floats(message.error))

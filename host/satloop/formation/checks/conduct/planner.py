@@ -142,8 +142,7 @@ class PlannerObserver(Observer):
             self.judge(
                 loop, adapted, "planned for {} with a horizon that its losses do not give", 8
             )
-            if not self.member.tampering:
-                self._judge_law(loop, task, plan)
+            self._judge_law(loop, task, plan)
         task.course.follow(plan.flags, inputs)
         # What a fault has spoilt on its way does not tell what the node remembers.
         task.estimate.plan(plan.start_step, inputs * (math.nan if self.member.tampering else 1))
@@ -195,8 +194,8 @@ class PlannerObserver(Observer):
     def _judge_silence(self, loop: Loop, task: _Task, plan: Plan) -> None:
         period_s, estimate = self.control.period_s, task.estimate
         began = self._began_s(plan) / period_s
-        if began - estimate.status_step > self.control.max_horizon + 2:
-            self.judge(loop, False, "planned for {}, though its actuator had long been silent")
+        informed = began - estimate.status_step <= self.control.max_horizon + 2
+        self.judge(loop, informed, "planned for {}, though its actuator had long been silent")
         silent = began - min(estimate.status_step, estimate.sampled_step)
         steady = plan.start_step == task.last_start + 1 and estimate.sampled_step >= 0
         overdue = silent > self._pace.longest_silence + _COMPLAINT_PERIODS + 1
@@ -208,8 +207,12 @@ class PlannerObserver(Observer):
 
     def _judge_law(self, loop: Loop, task: _Task, plan: Plan) -> None:
         estimate, inputs = task.estimate, inputs_of(plan.inputs)
-        state = estimate.at(plan.start_step)
-        if state is None or not 0 < len(inputs) <= self.control.max_horizon:
+        state = estimate.at(plan.start_step)  # which moves a filter on, as the node's solve did
+        if (
+            state is None
+            or self.member.tampering
+            or not 0 < len(inputs) <= self.control.max_horizon
+        ):
             return
         state[3:6] += self._owed_mps.get(loop.index, [0.0] * 3)
         self.planned_from = state[:6]
