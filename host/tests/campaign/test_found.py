@@ -40,6 +40,8 @@ INNOCENT = {
     "a controller twice hangs in the middle of a solve": 20367,
     "an actuator wakes from a long hang beside a neighbour": 20923,
     "an award has the old estimate of an actuator that cannot hear its sensor": 21730,
+    "a noisy sample is flown for a quarter of an orbit": 22712,
+    "an input passes through zero": 22833,
 }
 
 

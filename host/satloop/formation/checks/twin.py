@@ -25,7 +25,7 @@ DEFAULT_SLOWNESS = 2.0
 _FACTOR = 2.0  # on the twin's error
 _LAG_PERIODS = 4  # from a sample to the thrust that answers it, with a plan or two lost
 _DEVIATIONS = 3.0
-_DRIFT = 4.0  # through a shadow, the orbit takes a satellite so much further than its speed would
+_DRIFT = 4.0  # in a long coast, the orbit takes a satellite so much further than its speed would
 
 
 class Twin:
@@ -50,7 +50,8 @@ class Twin:
             + _DEVIATIONS * sensor.velocity_noise_mps * self._coast_s
             + thruster.min_impulse_mps * (settling_s + _DRIFT * dark_s)
         )
-        self._straying_m = _DEVIATIONS * sensor.velocity_noise_mps * control.period_s  # a period
+        self._straying_mps = _DEVIATIONS * sensor.velocity_noise_mps
+        self._period_s, self._n = control.period_s, scenario.orbit.mean_motion_radps
         self.restart(np.zeros(6))
 
     def restart(self, error: Array) -> None:
@@ -74,7 +75,8 @@ class Twin:
 
     def allow_for_gap(self, periods: int) -> None:
         """The last input rested on a sample so old, whose noise has been flown ever since."""
-        self._note(self._straying_m * max(0.0, periods - self._lag_periods))
+        blind_s = max(0.0, periods - self._lag_periods) * self._period_s
+        self._note(self._straying_mps * blind_s * min(_DRIFT, 1 + 3 * self._n * blind_s))
 
     def bound_m(self) -> float:
         """A law may be slower than the twin, and all the more where a limit holds its speed."""

@@ -100,6 +100,11 @@ class Loop:
         if step > self.samples.get(node, -1):
             self.samples[node] = step
 
+    def note_award(self, winner: int, epoch: int) -> None:
+        """It begins from the award's state, also if it has had a newer sample."""
+        if epoch > self.taken_epoch:
+            self.samples[winner], self.taken_epoch = self.awarded_sample, epoch
+
 
 class Followed(NamedTuple):
     """A message on its way."""
@@ -208,9 +213,7 @@ class Ledger:
             if node == loop.awardee or node == loop.actuator.index:
                 loop.note_sample(node, message.step)
         elif message.kind == m.AWARD and node == message.winner and message.error is not None:
-            # A winner begins from the award's state, also if it has had a newer sample.
-            if message.epoch > loop.taken_epoch:
-                loop.samples[node], loop.taken_epoch = loop.awarded_sample, message.epoch
+            loop.note_award(node, message.epoch)
 
     def wipe(self, member: Member) -> None:
         """The node has lost its memory."""

@@ -113,7 +113,9 @@ class Law:
             return
         noise_mps2 = np.linalg.norm(gain.gain * self._scenario.sensors[satellite].deviations)
         lapse = f"planned for {{}} otherwise than its law does{how}, from {basis}"
-        same = miss_mps2 <= _ROUNDING * (size_mps2 + noise_mps2)
+        # An input passes through zero where its terms cancel, and their errors do not.
+        terms_mps2 = min(limit_mps2, math.hypot(*(np.abs(gain.gain) @ np.abs(state)).tolist()))
+        same = miss_mps2 <= _ROUNDING * (max(size_mps2, terms_mps2) + noise_mps2)
         yield Finding(bool(same), lapse, 2 if basis == AWARD else 6)
         linear = gain.thrust_needed_mps2(state) < _WELL_WITHIN * limit_mps2
         boost = boost_of(self._scenario, gain, rung, max(self._design.lowest_rungs))
