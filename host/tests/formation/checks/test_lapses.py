@@ -56,6 +56,7 @@ FAR = {"satellite.sat3.offset_m": [0, 400, 0], "radio.range_m": 5000, "duration_
 HANG = {"kind": "hang", "node": "@winner", "on": "awarded"}
 HANGS = {"fault": [*CRASH["fault"], HANG, HANG | {"occurrence": 2}], "radio.range_m": 1000}
 CUT = {"fault": [at(30, "one-way", node="io3", to="ctrl3")], "radio.hop_limit": 1}
+ORPHAN = {"fault": [at(12, "crash", node="io3"), at(300, "crash", node="node4", duration_s=12)]}
 WRONG = {"fault": [at(12, "wrong-plans", node="ctrl3")]}
 KEPT = {"control.tolerance_m": 5, "satellite.sat3.offset_m": [0, 0.2, 0]}
 ENCOUNTER = {"safety.keep_out_m": 10, "duration_s": 900, "orbit.model": "hcw"}
@@ -164,6 +165,7 @@ CASES = {
         CUT,
         "long been silent",
     ),
+    "clings": (Bidder._tasks_besides, "self._give_up(task)", "pass", ORPHAN, "kept its task"),
     "harsh": (Guard.convicts, "< _PLANS_IN_A_ROW", "< 1", WRONG, "fewer than three"),
     "restless": (
         Thrift._rests,

@@ -18,6 +18,7 @@ from satloop_protocol import messages as m
 from satloop_protocol.codec import floats
 
 _EDGE = 1e-3  # of the radio's range, within which either count of hops will do
+_CLOCK_PERIODS = 4  # by which its count of a silence may differ from ours
 _UNANSWERED = "did not answer an offer of {}"
 
 
@@ -30,13 +31,17 @@ class BidderObserver(Observer):
         super().__init__(run, member, post)
         self._pace = self.member.design.pace
         self._own_error = np.zeros(3)  # of the satellite that carries it, as last heard
-        self._tasks: set[int] | None = None
         # All these go by satellite.
         self._sampled_s: dict[int, float] = {}
         self._offers: dict[int, Offer] = {}
+        self._word_steps: dict[int, int] = {}  # of its actuator's newest status or award
+        self._boot_step = run.world.step
         self._claims_s: dict[int, float] = {}  # when its auction last gave hope of a task
 
     def heard(self, origin: int, loop: Loop, message: Any) -> None:
+        if message.kind in (m.STATUS, m.AWARD):
+            newest = self._word_steps.get(loop.index, 0)
+            self._word_steps[loop.index] = max(newest, message.step, self.run.world.step)
         match message.kind:
             case m.STATE:
                 self._sampled_s[loop.index] = self.run.agenda.now_s
@@ -51,7 +56,8 @@ class BidderObserver(Observer):
             case m.AWARD if (message.winner, message.epoch) == (self.member.index, loop.epoch):
                 self.expect(loop, "did not answer an award of {}", Ack, Resign)
             case m.STATUS if message.controller == self.member.index:
-                if self._tasks is not None and loop.index not in self._tasks:
+                tasks = self.ledger.cpus[self.member.index].tasks
+                if tasks is not None and loop.index not in tasks:
                     self.expect(loop, "did not say that it lacks the task of {}", Resign, Ack)
 
     def sent(self, loop: Loop, message: Any) -> None:
@@ -65,6 +71,7 @@ class BidderObserver(Observer):
             self._claims_s[message.wanted] = self.run.agenda.now_s
         elif message.kind == m.BID and (offer := self._offers.get(loop.index)):
             self._judge_room(loop, message)
+            self._judge_silent_tasks(loop)
             self._judge_distance(loop, message, offer)
             self._judge_hearing(loop, message, offer)
 
@@ -76,25 +83,32 @@ class BidderObserver(Observer):
     def _could_inherit(self, loop: Loop, wanted: int, margin: float) -> bool:
         """With room to spare, should it win all else that it has lately bid for."""
         fresh_s = margin * self._pace.fresh_ms / 1000
-        since_s, tasks = self.run.agenda.now_s - fresh_s, self._tasks or set()
+        since_s, tasks = self.run.agenda.now_s - fresh_s, self.held
         claims = {each for each, time_s in self._claims_s.items() if time_s > since_s} - {wanted}
         fits = len(tasks) + len(claims) < room_of(self.member, self.control.period_ms)
         return fits and loop.index not in tasks and not self.control.rules
 
     def _reported(self, tasks: Tasks) -> None:
-        member, self._tasks = self.member, set(tasks.satellites)
-        busy_ppm = len(self._tasks) * cpu.share_ppm(member.solve_ms, self.control.period_ms)
+        member = self.member
+        busy_ppm = len(self.held) * cpu.share_ppm(member.solve_ms, self.control.period_ms)
         due = min(m.PPM, member.capacity_ppm - busy_ppm), member.solve_ms
         self.judge(None, (tasks.idle_ppm, tasks.solve_ms) == due, "misreported its load")
 
     def _judge_room(self, loop: Loop, bid: Bid) -> None:
-        others = len((self._tasks or set()) - {loop.index})
+        others = len(self.held - {loop.index})
         if bid.plain is not None:
             self._claims_s[loop.index] = self.run.agenda.now_s
         if others >= room_of(self.member, self.control.period_ms):
             self.judge(loop, bid.plain is None, "bid for {} with no room")
         elif not self.control.rules:
             self.judge(loop, bid.plain is not None, "declined {}, though it had room")
+
+    def _judge_silent_tasks(self, offered: Loop) -> None:
+        oldest = self.run.world.step - self.control.max_horizon - _CLOCK_PERIODS
+        for satellite in self.held - {offered.index}:
+            if self._word_steps.get(satellite, self._boot_step) < oldest and not self.has_drifted():
+                lapse = "bid and kept its task for {}, whose actuator had long been silent"
+                self.judge(self.ledger.loop_at.get(satellite), False, lapse, 1)
 
     def _judge_distance(self, loop: Loop, bid: Bid, offer: Offer) -> None:
         scenario, aboard = self.run.scenario, loop.index == self.member.satellite

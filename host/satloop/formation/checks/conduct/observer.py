@@ -48,6 +48,11 @@ class Observer:
     def sent(self, loop: Loop, message: Any) -> None:
         """To anyone, the host too. The ledger has taken it in."""
 
+    @property
+    def held(self) -> set[int]:
+        """The satellites whose tasks it has, by its own last word."""
+        return {*(self.ledger.cpus[self.member.index].tasks or ())}
+
     def has_drifted(self) -> bool:
         """Whether the node's own clock is off the host's, though it may have steered it back."""
         now_us = self.run.agenda.now_us

@@ -155,7 +155,7 @@ class PlannerObserver(Observer):
         return task.news_s <= began_s + (-_TICK_S if has_waited else _TICK_S)
 
     def _judge_turns(self, served: Loop, task: _Task, plan: Plan) -> None:
-        step, held = self.run.world.step, self.ledger.cpus[self.member.index].tasks or ()
+        step, held = self.run.world.step, self.held
         for satellite in held:
             loop, others = self.ledger.loop_at.get(satellite), len(self._tasks) - 1
             if loop and (loop is served or self._tasks[satellite].estimate.status_step >= step - 2):

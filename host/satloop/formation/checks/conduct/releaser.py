@@ -13,7 +13,7 @@ from satloop.formation.checks.load import room_of
 from satloop.formation.design import cpu
 from satloop.formation.harness.ledger import Loop
 from satloop.formation.harness.member import Member
-from satloop.links.messages import Award, Bid, Heir, Resign, Tasks
+from satloop.links.messages import Award, Bid, Heir, Resign
 from satloop_protocol import messages as m
 
 
@@ -27,7 +27,6 @@ class _Won:
 class ReleaserObserver(Observer):
     def __init__(self, run: Evidence, member: Member, post: Post) -> None:
         super().__init__(run, member, post)
-        self._tasks: set[int] = set()
         self._won: dict[int, _Won] = {}  # by satellite
         self._penalties: dict[tuple[int, int], set[int]] = defaultdict(set)  # wanted and released
         self._heirs: dict[int, tuple[int, float]] = {}  # by the one wanted: for whom, and when
@@ -40,7 +39,8 @@ class ReleaserObserver(Observer):
         won = won if won and won.award.epoch == getattr(message, "epoch", None) else None
         match message.kind:
             case m.AWARD if message.winner == self.member.index and message.epoch == loop.epoch:
-                self._won[loop.index], self._releasing = won or _Won(message), message.releases
+                self._won[loop.index] = won or _Won(message)
+                self._releasing = message.releases if message.releases in self.held else None
             case m.STATUS if won and message.step > won.award.step:
                 won.is_refilled |= message.consumed <= message.step - won.award.step
             case m.HEIR if won and message.plain is not None and origin == loop.actuator.index:
@@ -54,8 +54,9 @@ class ReleaserObserver(Observer):
 
     def sent(self, loop: Loop, message: Any) -> None:
         match message.kind:
-            case m.TASKS:
-                self._took_or_dropped(message)
+            case m.TASKS if self._releasing is not None and self._releasing not in self.held:
+                lapse = "released {} without telling its actuator"
+                self.expect(self.ledger.loop_at[self._releasing], lapse, Resign, in_a_row=1)
             case m.ACK | m.RESIGN:
                 self._releasing = None
             case m.HEIR if message.plain is None and message.wanted != loop.index:
@@ -66,14 +67,8 @@ class ReleaserObserver(Observer):
                 self._judge_release(loop, message)
 
     def _may_release(self, satellite: int) -> bool:
-        won = self._won.get(satellite) if satellite in self._tasks else None
+        won = self._won.get(satellite) if satellite in self.held else None
         return bool(self.control.release and won and won.award.releases is None and won.is_refilled)
-
-    def _took_or_dropped(self, tasks: Tasks) -> None:
-        before, self._tasks = self._tasks, set(tasks.satellites)
-        if self._releasing in before - self._tasks:
-            loop = self.ledger.loop_at[self._releasing or 0]
-            self.expect(loop, "released {} without telling its actuator", Resign, in_a_row=1)
 
     def _asked(self, loop: Loop, heir: Heir) -> None:
         self.judge(None, self._may_release(loop.index), "would release a task that it must keep")
@@ -81,7 +76,7 @@ class ReleaserObserver(Observer):
             won.asked_s = self.run.agenda.now_s
 
     def _judge_plain_bid(self, loop: Loop) -> None:
-        others, now_s = self._tasks - {loop.index}, self.run.agenda.now_s
+        others, now_s = self.held - {loop.index}, self.run.agenda.now_s
         spare = [each for each in others if self._may_release(each)]
         if self.control.rules or len(others) > room_of(self.member, self.control.period_ms):
             return
@@ -99,7 +94,7 @@ class ReleaserObserver(Observer):
         self.judge(None, due, "made a release bid with a penalty that no heir gave")
         if not self.control.rules:
             share_ppm = cpu.share_ppm(self.member.solve_ms, self.control.period_ms)
-            idle_ppm = self.member.capacity_ppm - share_ppm * (len(self._tasks - {loop.index}) - 1)
+            idle_ppm = self.member.capacity_ppm - share_ppm * (len(self.held - {loop.index}) - 1)
             cost = bid.distance_cost * load_cost(min(m.PPM, idle_ppm) - share_ppm)
             fair = abs(bid.released - cost) <= 0.01 * cost + 2
             self.judge(None, fair, "made a release bid that its distance and its load do not give")
