@@ -42,6 +42,7 @@ INNOCENT = {
     "an award has the old estimate of an actuator that cannot hear its sensor": 21730,
     "a noisy sample is flown for a quarter of an orbit": 22712,
     "an input passes through zero": 22833,
+    "an impulse too small to fire goes unanswered through a gap in the plans": 31894,
 }
 
 

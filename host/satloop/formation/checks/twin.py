@@ -50,7 +50,7 @@ class Twin:
             + _DEVIATIONS * sensor.velocity_noise_mps * self._coast_s
             + thruster.min_impulse_mps * (settling_s + _DRIFT * dark_s)
         )
-        self._straying_mps = _DEVIATIONS * sensor.velocity_noise_mps
+        self._straying_mps = _DEVIATIONS * sensor.velocity_noise_mps + thruster.min_impulse_mps
         self._period_s, self._n = control.period_s, scenario.orbit.mean_motion_radps
         self.restart(np.zeros(6))
 
@@ -74,7 +74,9 @@ class Twin:
         self._note()
 
     def allow_for_gap(self, periods: int) -> None:
-        """The last input rested on a sample so old, whose noise has been flown ever since."""
+        """The last input rested on a sample so old. No plan since has answered that sample's noise,
+        or an impulse that was too small to fire.
+        """
         blind_s = max(0.0, periods - self._lag_periods) * self._period_s
         self._note(self._straying_mps * blind_s * min(_DRIFT, 1 + 3 * self._n * blind_s))
 
