@@ -157,10 +157,15 @@ def test_an_heir_does_not_promise_room_that_it_has_bid_with_in_another_auction(b
     assert node.all(m.HEIR) == [heir(pytest.approx(68521, abs=1), wanted=0)]
 
 
-def test_a_task_is_not_offered_for_release_until_its_buffer_is_refilled(bench):
+@pytest.mark.parametrize("step", [1, m.MAX_HORIZON + 6])
+def test_a_task_is_not_offered_for_release_until_its_buffer_is_refilled(bench, step):
     node = bench("node2")
-    node.hear(2, award(2, runner_up=70000), status(1, consumed=12, epoch=100, controller=1))
+    node.hear(2, award(2, runner_up=70000))
+    for each in range(1, step + 1):
+        node.run_until((each - 1) * PERIOD)
+        node.hear(2, status(each, consumed=11 + each, epoch=100, controller=1))
     node.hear(4, offer(satellite=3))
+    assert node.all(m.HEIR) == []
     assert node.all(m.BID)[0][5:] == [None, None, None, None]
 
 

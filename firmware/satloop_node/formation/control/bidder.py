@@ -169,7 +169,7 @@ class Bidder:
         elif task.epoch == epoch:
             self._check_inputs(satellite, applied.value)
             if step <= self._clock.step_at(self._relay.now_ms) + 2:
-                task.hear_status(step, min(consumed, m.MAX_HORIZON), applied.value)
+                task.hear_status(step, consumed, applied.value)
                 if task.silence(step, step - consumed) > self._settings.longest_silence:
                     self._relay.widen()  # our plans do not get there
                 if satellite in self._settings.lone_sensors and not step % 3:

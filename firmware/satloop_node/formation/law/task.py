@@ -1,6 +1,7 @@
 """One satellite's control task: what a controller knows of it, and its adaptive horizon."""
 
 from satloop_node.formation.motion import INPUT_BYTES, Schedule
+from satloop_protocol.messages import MAX_HORIZON
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ class Task:
         first = step + 1 - len(applied) // INPUT_BYTES
         self._applied.add(first, applied, first)
         self.estimate.advance(step)
-        self._adapt_horizon(consumed)
+        self._adapt_horizon(min(consumed, MAX_HORIZON))
 
     def _adapt_horizon(self, consumed: int) -> None:
         """Kempf et al. Eq. 7."""
