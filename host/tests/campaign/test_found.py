@@ -43,6 +43,7 @@ INNOCENT = {
     "a noisy sample is flown for a quarter of an orbit": 22712,
     "an input passes through zero": 22833,
     "an impulse too small to fire goes unanswered through a gap in the plans": 31894,
+    "an early clock stamps a status ahead of the sample that waits for it": 40124,
 }
 
 

@@ -108,7 +108,9 @@ class PlannerObserver(Observer):
 
     def _take_status(self, task: _Task, status: Status) -> None:
         control, task.is_new = self.control, False
-        is_prompt = self.run.agenda.now_s / control.period_s - status.step < _PROMPT
+        # An early clock stamps a status ahead of the sample that is waiting for it.
+        step = min(status.step, task.estimate.sampled_step)
+        is_prompt = self.run.agenda.now_s / control.period_s - step < _PROMPT
         task.estimate.status(status.step, inputs_of(status.applied), is_prompt)
         if control.horizon == "adaptive":
             consumed = min(status.consumed, m.MAX_HORIZON)
