@@ -44,6 +44,9 @@ INNOCENT = {
     "an input passes through zero": 22833,
     "an impulse too small to fire goes unanswered through a gap in the plans": 31894,
     "an early clock stamps a status ahead of the sample that waits for it": 40124,
+    "a nozzle pays a debt that a biased sensor ran up": 50053,
+    "a dead thruster leaves a satellite at rest behind its reference": 50670,
+    "a winner's first status comes after its solve has begun": 51977,
 }
 
 

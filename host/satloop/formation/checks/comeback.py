@@ -70,7 +70,7 @@ class Comeback(Check):
             near = self._is_too_near_to_tell(loop, feed)
             way.exempt = None if near else self._why_exempt(loop, feed, way)
             if near or way.exempt or not was_held:
-                way.twin.restart(world.errors[loop.index])
+                way.twin.restart(world.errors[loop.index], loop.owed())
                 way.from_s = world.time_s
             else:
                 self._follow(loop, feed, way.twin)

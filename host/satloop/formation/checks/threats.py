@@ -45,16 +45,12 @@ class Threats:
             [p for p in places.get(s, ()) if p[0] >= oldest] for s in (satellite, neighbour)
         )
         near_m = _ALLOWANCE * dodging.WATCHED * (scenario.safety.keep_out_m or 0)
+        owed = self._run.ledger.loop_at[satellite].owed()  # with which an actuator reckons
         offsets = (
-            self._now(mine, self._thrusts[satellite]) + self._owed(satellite) - self._now(theirs)
+            self._now(mine, self._thrusts[satellite]) + owed - self._now(theirs)
             for mine, theirs in _pairings(own, other)
         )
         return neighbour in heard and any(_least_m(motions @ each) <= near_m for each in offsets)
-
-    def _owed(self, satellite: int) -> Array:
-        """An actuator reckons with the velocity that its nozzle has yet to give."""
-        debt = self._run.ledger.loop_at[satellite].debts[1]
-        return np.concatenate([np.zeros(3), np.frombuffer(debt or bytes(12), "<f4")])
 
     def _now(self, place: Timed, thrusts: Iterable[Timed] = ()) -> Array:
         """A reading, carried forward to the present."""

@@ -52,10 +52,12 @@ class Twin:
         )
         self._straying_mps = _DEVIATIONS * sensor.velocity_noise_mps + thruster.min_impulse_mps
         self._period_s, self._n = control.period_s, scenario.orbit.mean_motion_radps
-        self.restart(np.zeros(6))
+        self.restart(np.zeros(6), np.zeros(6))
 
-    def restart(self, error: Array) -> None:
-        self._error = self._real = error.copy()
+    def restart(self, error: Array, owed: Array) -> None:
+        """A nozzle pays what it has `owed`, also if a fault ran up that debt."""
+        self._real = error.copy()
+        self._error = max(self._real, error + owed, key=lambda each: math.hypot(*each[3:]))
         self._age, self._top_speed_mps = 0, 0.0
         self._reach: deque[tuple[int, float]] = deque()  # ages and sizes, each the largest since
         self._note()

@@ -93,10 +93,8 @@ class Vigilance(Check):
         world = self.run.world
         sensor, thruster = world.sensors[loop.index], world.thrusters[loop.index]
         weak = thruster.faults or thruster.emptied or self._thrusters[loop.index].scale < 1
-        # An exact reading that thrust fails to move is also what a stuck sensor would give.
-        still = thruster.faults and not world.errors[loop.index].any()
         causes = {
-            m.STUCK_SENSOR: sensor.faults or still,
+            m.STUCK_SENSOR: sensor.faults or (thruster.faults and self._stands_still(loop)),
             m.WEAK_THRUSTER: sensor.faults or weak,
             m.BAD_PLANS: sensor.faults or thruster.faults or (loop.plan and loop.plan.tampered),
         }
@@ -105,6 +103,14 @@ class Vigilance(Check):
                 case.caused_step[what] = world.step
             else:
                 case.told.discard(what)
+
+    def _stands_still(self, loop: Loop) -> bool:
+        """An exact reading that thrust fails to move is also what a stuck sensor would give.
+
+        A satellite stays on its reference, and anywhere ahead of it or behind it.
+        """
+        radial_m, _, *others = self.run.world.errors[loop.index].tolist()
+        return not (radial_m or any(others) or any(self._sensors[loop.index].deviations))
 
     def _plain(self, loop: Loop, feed: Feed, case: _Case, step: int) -> set[int]:
         """What the nodes cannot fail to see in this period."""
@@ -120,7 +126,8 @@ class Vigilance(Check):
             doubt_mps = lacking_mps + by_distance * off_m + by_jump * case.pushed_m
             least_mps2 = _PLAIN * max(sensor.velocity_noise_mps, doubt_mps) / self.control.period_s
             firm = _EXACT_FIRM if self._is_exact(loop) else _FIRM
-            if math.hypot(*feed.command_mps2) > max(least_mps2, firm * loop.limit_mps2):
+            is_firm = math.hypot(*feed.command_mps2) > max(least_mps2, firm * loop.limit_mps2)
+            if is_firm and not self._stands_still(loop):
                 return {m.WEAK_THRUSTER}
         wrong = not kinds and loop.plan and self._is_plainly_wrong(loop, loop.plan, step)
         return {m.BAD_PLANS} if wrong else set()

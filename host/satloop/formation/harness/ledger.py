@@ -71,6 +71,10 @@ class Loop:
     dodged_step: int = -(2**30)  # the last in which its actuator did
     debts: tuple[bytes, bytes] = (b"", b"")  # the last two that its nozzle has reported
 
+    def owed(self) -> Array:
+        """What its nozzle has yet to add to the satellite's state."""
+        return np.concatenate([np.zeros(3), np.frombuffer(self.debts[1] or bytes(12), "<f4")])
+
     def accept(self, plan: Plan) -> None:
         if plan.node in self.suspects:
             plan = plan._replace(suspect=True)

@@ -68,8 +68,8 @@ class Estimate:
         """Before one that is not prompt, the node may have had to go by its plans."""
         first = step + 1 - len(applied)
         missed = self._state is not None and max(self.status_step, self._step) < first
-        awaited = self._reading is not None and self.status_step < self.sampled_step - 1
-        self._is_lost |= missed or (awaited and not is_prompt)
+        awaited = self._reading is not None and self.sampled_step - 1 not in self._applied
+        self._is_lost |= missed or (awaited and self._state is not None and not is_prompt)
         self.status_step = step
         self._applied = _since(step - _KEPT_STEPS, self._applied) | dict(enumerate(applied, first))
         self._fuse()

@@ -58,7 +58,7 @@ class GuardObserver(PartObserver):
         next_up = plan.start == estimate.status_step + 1 and plan.inputs
         if not next_up or rung >= len(self._gains) or (state := estimate.at(plan.start)) is None:
             return None
-        state[3:6] += np.frombuffer(loop.debts[1] or bytes(12), "<f4")
+        state[:6] += loop.owed()
         wanted, first = self._gains[rung].gain @ state[:6], np.frombuffer(plan.inputs[:12], "<f4")
         size_mps2 = float(np.linalg.norm(wanted))
         is_judged = size_mps2 > (1 + _ROUNDING) * self._leasts_mps2[rung]
