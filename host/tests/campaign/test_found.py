@@ -47,6 +47,7 @@ INNOCENT = {
     "a nozzle pays a debt that a biased sensor ran up": 50053,
     "a dead thruster leaves a satellite at rest behind its reference": 50670,
     "a winner's first status comes after its solve has begun": 51977,
+    "an actuator that is unsure of the time does not turn for a burn": 60597,
 }
 
 

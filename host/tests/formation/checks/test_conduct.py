@@ -11,6 +11,7 @@ from satloop.orbits import hcw
 from satloop_node.formation import auctioneer
 from satloop_node.formation.actuator import Actuator
 from satloop_node.formation.auctioneer import Auctioneer
+from satloop_node.formation.burns import Burns
 from satloop_node.formation.control import costs
 from satloop_node.formation.control.bidder import Bidder
 from satloop_node.formation.dodge import Dodge
@@ -106,6 +107,11 @@ def pays_in_shadow(patch):
     patch.setattr(Nozzle, "apply", once_it_owes)
 
 
+def sees_no_burn_coming(patch):
+    due = Burns.due
+    patch.setattr(Burns, "due", lambda self, step, lead=0: due(self, step))
+
+
 def never_dodges(patch):
     patch.setattr(Dodge, "apply", lambda self, step, thrust: thrust)
 
@@ -152,6 +158,11 @@ SILENT = {
 LAW = {"control.rules": "drawn_class_rules", "control.parameters": {"uses_mpc": 1}}
 SHADOW = {"thruster": {"slew_deg_s": 0.5, "in_shadow": False}, "control.period_s": 60}
 SHADOW |= {"duration_s": 12_000, "sensor.position_noise_m": 0.1}
+BURN = {
+    "manoeuvre": [{"satellite": "a", "at_s": 240, "within_s": 300, "reference_m": [-3, 0, 0]}],
+    "satellite.a.offset_m": [0, 0, 0],
+    "thruster.slew_deg_s": 5,
+}
 MEETING = {
     "satellite": [
         {"name": "a", "controller": "x", "reference_m": [0, 0, 0], "offset_m": [0, 25, 0.5]},
@@ -189,6 +200,7 @@ CASES = [
     (ignores_beacons, CRASH | {"control.detection": "beacon"}, "recovery", "missed 6 beacons"),
     (stamps_ahead, {}, "fresh-inputs", "sample of step 0 went out as that of step 1"),
     (pays_in_shadow, SHADOW, "fresh-inputs", "paid a debt in the shadow"),
+    (sees_no_burn_coming, BURN, "expect.conduct", "had not turned a's nozzle"),
     (never_dodges, MEETING, "dodge", "did not dodge"),
     (sees_no_stuck_sensor, STUCK, "expect.anomalies", "no node has reported a stuck sensor"),
     (sees_no_dead_thruster, DEAD, "expect.anomalies", "no node has reported a weak thruster"),

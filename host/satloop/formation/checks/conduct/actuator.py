@@ -36,6 +36,7 @@ class ActuatorObserver(Observer):
         self.estimate = Estimate(run.scenario, member.design.gears[member.satellite])
         self.status: Any = None
         self._consumed = 0
+        self._steps = range(0)  # the last that it has commanded, with none left out
         self._delays: deque[float] = deque(maxlen=_STAMPS)  # of the last samples, in periods
 
     def left(self) -> int | None:
@@ -98,7 +99,10 @@ class ActuatorObserver(Observer):
             self.judge(loop, steered, "did not set its clock by {}'s samples", 3 * _STAMPS)
 
     def _commanded(self, thrust: Thrust) -> None:
-        loop, status = self.loop, self.status
+        loop, status, steps = self.loop, self.status, self._steps
+        self._steps = range(
+            steps.start if thrust.step == steps.stop else thrust.step, thrust.step + 1
+        )
         burn = burn_at(self.run.world.itineraries[loop.index].burns, thrust.step)
         fired = np.array(floats(thrust.acceleration))
         besides = fired - (burn.acceleration_mps2 if burn else 0)
@@ -120,7 +124,8 @@ class ActuatorObserver(Observer):
         first = point.step - 2 * math.ceil(half_turn_s / self.control.period_s + 1)
         *before, burn = (burn_at(itinerary.burns, step) for step in range(first, point.step + 1))
         free = max(loop.dodged_step, self.member.health_step, itinerary.changed_step) < first
-        if burn and free and not any(before):
+        has_commanded = first in self._steps and point.step - 1 in self._steps
+        if burn and free and has_commanded and not any(before):
             size_mps2 = math.hypot(*burn.acceleration_mps2)
             aimed = np.dot(floats(point.direction), burn.acceleration_mps2) > 0.8 * size_mps2
             faint = size_mps2 < _FAINT_BURN * loop.limit_mps2
