@@ -113,7 +113,7 @@ class ActuatorObserver(Observer):
         if (left := self.left()) is not None:
             self.judge(loop, thrust.remaining == left, "miscounted the inputs left for {}")
         if loop.debts[1] and fired.any() and not burn:
-            debt = fired + np.frombuffer(loop.debts[1], "<f4") / self.control.period_s
+            debt = fired + loop.owed()[3:] / self.control.period_s
             aimed = fired @ debt >= _AIMED * np.linalg.norm(fired) * np.linalg.norm(debt)
             self.judge(loop, aimed, "fired {}'s nozzle before it pointed the right way")
 

@@ -57,7 +57,7 @@ class DodgerObserver(PartObserver):
         self._step = self.run.world.step  # of its last thrust
         self._error = np.zeros(6)
         self._dodged: Any = None
-        self._debt = b""  # before this step
+        self._owed = np.zeros(6)  # before this step
 
     def heard(self, origin: int, loop: Loop, message: Any) -> None:
         self._note_place(message)
@@ -73,7 +73,7 @@ class DodgerObserver(PartObserver):
                 self._commanded(message)
             self._fired.pop(message.step - _LATE_PERIODS, None)
             self._fired[message.step] = np.array(floats(message.acceleration))
-            self._step, self._debt = message.step, loop.debts[1]
+            self._step, self._owed = message.step, loop.owed()
 
     def _note_place(self, message: Any) -> None:
         """After a long halt, an actuator takes no word until it has commanded again."""
@@ -89,8 +89,7 @@ class DodgerObserver(PartObserver):
         if asked is None or loop.index not in self._places or not recent:
             return
         states = {each: self._now(each, thrust.step) for each in self._places}
-        own = states.pop(loop.index)
-        own[3:] += np.frombuffer(self._debt or bytes(12), "<f4")
+        own = states.pop(loop.index) + self._owed
         rules = [rule for each, state in states.items() for rule in self._rules(each, own - state)]
         passes = [rule for rule in rules if rule.is_pass]
         dodged = self._dodged and self._dodged.step == thrust.step
